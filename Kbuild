@@ -1,0 +1,22 @@
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+#
+# Serves out-of-tree, DKMS and in-tree builds.
+
+# Whether $(src) includes $(srctree) depends on the kernel's version.
+stmk_dir := $(dir $(lastword $(MAKEFILE_LIST)))
+stmk_objects = $(patsubst %.c,$(1)/%.o,$(notdir $(sort $(wildcard $(stmk_dir)$(1)/*.c))))
+
+# Out of tree, nobody has read Kconfig.
+ifneq ($(KBUILD_EXTMOD),)
+CONFIG_STMK := m
+CONFIG_STMK_KUNIT_TEST := $(if $(and $(CONFIG_KUNIT),$(call stmk_objects,kmod/tests)),m)
+ccflags-$(CONFIG_STMK_KUNIT_TEST:m=y) += -DCONFIG_STMK_KUNIT_TEST_MODULE=1
+endif
+
+ccflags-y += -I$(stmk_dir)kmod -I$(stmk_dir)uapi
+
+obj-$(CONFIG_STMK) += stmk.o
+stmk-y := $(call stmk_objects,kmod) $(call stmk_objects,kmod/core)
+
+obj-$(CONFIG_STMK_KUNIT_TEST) += stmk_kunit.o
+stmk_kunit-y := $(call stmk_objects,kmod/tests)

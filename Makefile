@@ -1,0 +1,48 @@
+# SPDX-License-Identifier: MIT
+#
+# The programs, the library and the tests. The module's own build is Kbuild.
+# `make help` lists the targets; each file in tools/mk/ holds one job's rules.
+
+silent := $(findstring s,$(filter-out --%,$(firstword -$(MAKEFLAGS))))
+MAKEFLAGS += --no-builtin-rules --no-print-directory
+ifeq ($(MAKELEVEL),0)
+MAKEFLAGS += -j$(shell nproc)
+endif
+
+HOST_ARCH := $(patsubst aarch64,arm64,$(shell uname -m))
+ARCH := $(HOST_ARCH)
+KERNEL := 6.1
+
+# $(call say,VERB) names a step, unless V=1 shows whole commands or -s nothing.
+Q := $(if $(filter 1,$(V)),,@)
+say = $(if $(Q),$(if $(silent),,@printf '  %-4s %s\n' $(1) $@))
+
+.PHONY: all module clean help FORCE
+.DELETE_ON_ERROR:
+all:
+
+# The rest use what these two define.
+first := tools/mk/variants.mk tools/mk/programs.mk
+include $(first) $(filter-out $(first),$(sort $(wildcard tools/mk/*.mk)))
+
+module:
+	$(Q)tools/vm/module $(ARCH) $(KERNEL)
+
+clean:
+	rm -rf build
+
+help:
+	@echo 'make               the library, stmkctl and the samples, in build/'
+	@echo 'make demo          count words with processes that keep being killed  [FILES=...]'
+	@echo 'make check         every test and linter'
+	@echo 'make check-quick   the tests that take seconds'
+	@echo 'make check-native  selftests/api under ASan and UBSan                 [T=name]'
+	@echo 'make check-host    selftests/host                                     [T=name]'
+	@echo 'make check-guest   selftests/api and module in a guest  [ARCH= KERNEL= CPUS= T=]'
+	@echo 'make check-kunit   KUnit in the debug guest                           [ARCH= T=]'
+	@echo 'make check-matrix  the other kernels, 4 CPUs and a 32-bit client'
+	@echo 'make lint          checkpatch, shellcheck, sparse and Sphinx          [FILES=...]'
+	@echo 'make bench         the benchmarks'
+	@echo 'make module        stmk.ko for a guest                                [ARCH= KERNEL=]'
+	@echo 'make clean         remove build/'
+	@echo 'VARIANT=asan, arm64 or i386 builds in build/VARIANT/; V=1 shows the commands.'

@@ -1,0 +1,55 @@
+# SPDX-License-Identifier: MIT
+#
+# What users get: the library, stmkctl and the samples.
+
+soname := libstmk.so.1
+lib_map := $(SRC)/libstmk/libstmk.map
+lib_sources := $(call sources,libstmk/*.c libstmk/*.S libstmk/*/*.c kmod/core/*.c)
+lib_libs := -lurcu-bp
+
+stmkctl_sources := $(call sources,tools/stmkctl/*.c tools/stmkctl/*/*.c tools/stmkctl/*/*/*.c)
+stmkctl_main := $(filter tools/stmkctl/main.c,$(stmkctl_sources))
+# A new library here also goes into tools/setup and tools/vm/config/sysroot.packages.
+stmkctl_libs := $(lib_libs) -lm
+
+samples := $(patsubst %.c,$(O)/%,$(call sources,samples/*.c))
+
+products := $(if $(lib_sources),libstmk.a libstmk.so $(soname)) $(if $(stmkctl_main),stmkctl)
+all: $(addprefix $(O)/,$(products)) $(samples) | toolchain
+
+# The engine is kernel code, and the shim shares its types.
+engine_flags := -I$(SRC)/libstmk/local -I$(SRC)/kmod -fno-strict-aliasing \
+	-Wno-unused-parameter -Wno-sign-compare
+$(O)/obj/kmod/%.o $(O)/obj/libstmk/local/%.o: private dir_flags := $(engine_flags)
+$(O)/obj/tools/stmkctl/%.o: private dir_flags := -I$(SRC)/tools/stmkctl
+
+$(O)/sources: FORCE | toolchain
+	$(call remember,$(lib_sources) $(stmkctl_sources) $(test_lib_sources))
+
+$(O)/libstmk.a: $(call objects,$(lib_sources)) $(O)/sources
+	$(archive)
+
+so_flags := -shared -Wl,-soname,$(soname),--version-script,$(lib_map),-z,defs
+$(O)/$(soname): $(call objects,$(lib_sources)) $(lib_map) $(O)/sources
+	$(call link,$(CC) $(so_flags),$(lib_libs))
+
+$(O)/libstmk.so: | $(O)/$(soname)
+	$(Q)ln -sfn $(soname) $@
+
+# All but main(), for the tests to call too.
+$(O)/stmkctl.a: $(call objects,$(filter-out $(stmkctl_main),$(stmkctl_sources))) $(O)/sources
+	$(archive)
+
+$(O)/stmkctl: $(call objects,$(stmkctl_sources)) $(O)/libstmk.a
+	$(call link,$(CC),$(stmkctl_libs))
+
+$(samples): $(O)/%: $(O)/obj/%.c.o $(O)/libstmk.a
+	$(call link,$(CC),$(lib_libs))
+
+ifeq ($(VARIANT),native)
+shortcuts := $(addprefix build/,$(products) $(if $(samples),samples))
+all: $(shortcuts)
+$(O)/samples: $(samples)
+$(shortcuts): build/%: | $(O)/%
+	$(Q)ln -sfn native/$* $@
+endif

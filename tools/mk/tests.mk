@@ -1,0 +1,40 @@
+# SPDX-License-Identifier: MIT
+#
+# The test programs: selftests/KIND/NAME_test.c becomes build/VARIANT/selftests/KIND/NAME_test.
+
+test_lib_sources := $(call sources,selftests/lib/*.c selftests/model/*.c)
+c_tests := $(patsubst %.c,$(O)/%,$(call sources,selftests/*/*_test.c))
+cxx_tests := $(patsubst %.cc,$(O)/%,$(call sources,selftests/*/*_test.cc))
+test_inputs := $(call objects,$(test_lib_sources)) $(O)/stmkctl.a $(O)/libstmk.a
+
+.PHONY: tests test-toolchain
+tests: $(c_tests) $(cxx_tests)
+
+test-toolchain: | toolchain
+	$(Q)tools/setup tests $(if $(and $(sysroot),$(cxx_tests)),cross-c++-$(VARIANT))
+
+# The kernel's harness, with two changes. Its 30 seconds are too few under KASAN and
+# emulation. And it leaves each test by _exit(), which skips LeakSanitizer's check.
+harness := $(O)/include/kselftest_harness.h
+harness_edits := -e 's/^\(.define TEST_TIMEOUT_DEFAULT\) 30$$/\1 180/'
+ifneq ($(findstring address,$(VARIANT_FLAGS)),)
+harness_edits += -e 's/\b_exit(/exit(/'
+endif
+
+$(harness): $(rules) | test-toolchain
+	$(call say,GEN)
+	@mkdir -p $(@D)
+	$(Q)dir=$$(tools/vm/cache kernel-tools)/tools/testing/selftests && \
+		cp "$$dir/kselftest.h" $(@D) && sed $(harness_edits) "$$dir/$(@F)" >$@
+
+test_objects := $(call objects,$(test_lib_sources) \
+	$(call sources,selftests/*/*_test.c selftests/*/*_test.cc))
+$(test_objects): $(harness) | test-toolchain
+$(test_objects): private dir_flags := -isystem $(O)/include -Wno-sign-compare \
+	$(addprefix -I$(SRC)/,selftests selftests/lib selftests/model tools/stmkctl)
+
+$(c_tests): $(O)/%: $(O)/obj/%.c.o $(test_inputs)
+	$(call link,$(CC),$(stmkctl_libs))
+
+$(cxx_tests): $(O)/%: $(O)/obj/%.cc.o $(test_inputs)
+	$(call link,$(CXX),$(stmkctl_libs))
