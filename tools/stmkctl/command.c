@@ -1,0 +1,61 @@
+// SPDX-License-Identifier: MIT
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "command.h"
+#include "escape.h"
+
+static __printf(1, 0) void vcomplain(const char *format, va_list args)
+{
+	char *message;
+
+	/* Keep answers and complaints in order where both go to one place. */
+	fflush(stdout);
+	fputs("stmkctl: ", stderr);
+	if (vasprintf(&message, format, args) >= 0) {
+		put_text(stderr, message);
+		free(message);
+	}
+	fputc('\n', stderr);
+}
+
+void complain(const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	vcomplain(format, args);
+	va_end(args);
+}
+
+int usage_error(const struct command *command, const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	vcomplain(format, args);
+	va_end(args);
+	fprintf(stderr, "Try 'stmkctl %s --help'.\n", command->name);
+	return STATUS_ERROR;
+}
+
+int next_option(const struct command *command, int argc, char **argv,
+		const struct option *options)
+{
+	int option = getopt_long(argc, argv, ":h", options, NULL);
+
+	switch (option) {
+	case 'h':
+		printf("Usage: stmkctl %s %s\n%s.\n\n%s", command->name, command->arguments,
+		       command->summary, command->help);
+		exit(STATUS_OK);
+	case ':':
+		exit(usage_error(command, "%s needs a value", argv[optind - 1]));
+	case '?':
+		if (optopt && argv[optind - 1][0] != '-')
+			exit(usage_error(command, "bad option -%c", optopt));
+		exit(usage_error(command, "bad option %s", argv[optind - 1]));
+	}
+	return option;
+}

@@ -1,0 +1,40 @@
+/* SPDX-License-Identifier: MIT */
+/* What stmkctl's commands share. To add one, declare it here and list it in main.c. */
+#ifndef STMKCTL_COMMAND_H
+#define STMKCTL_COMMAND_H
+
+#include <getopt.h>
+
+#include "util.h"
+
+enum exit_status {
+	STATUS_OK,
+	STATUS_NO,		/* the command worked, and the answer is no */
+	STATUS_ERROR,		/* bad usage, bad input, or the command could not work */
+	STATUS_UNDECIDED,
+};
+
+struct command {
+	const char *name;
+	const char *arguments;
+	const char *summary;
+	const char *help;
+	/* @argv[0] is the command's name. Gives an exit status. */
+	int (*run)(int argc, char **argv);
+};
+
+extern const struct command check_command;
+
+/* Prints one line on stderr, escaped as by put_text(). */
+void complain(const char *format, ...) __printf(1, 2);
+/* The same, with a pointer to --help. Gives STATUS_ERROR. */
+int usage_error(const struct command *command, const char *format, ...) __printf(2, 3);
+
+/*
+ * getopt_long() for long options, among which "help" must map to 'h'. Answers
+ * that one and bad options itself, and then exits.
+ */
+int next_option(const struct command *command, int argc, char **argv,
+		const struct option *options);
+
+#endif

@@ -1,0 +1,49 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "command.h"
+
+static const struct command *const commands[] = {
+	&check_command,
+};
+
+static void usage(FILE *out)
+{
+	fputs("Usage: stmkctl COMMAND [OPTION]... [ARGUMENT]...\n"
+	      "Works with stmk's regions and with histories of transactions.\n\n", out);
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
+		fprintf(out, "  %-10s%s\n", commands[i]->name, commands[i]->summary);
+	fputs("\n'stmkctl COMMAND --help' says more.\n", out);
+}
+
+static int run(int argc, char **argv)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
+		if (!strcmp(argv[0], commands[i]->name))
+			return commands[i]->run(argc, argv);
+
+	if (strcmp(argv[0], "--help") && strcmp(argv[0], "-h") && strcmp(argv[0], "help")) {
+		complain("there is no command '%s'; 'stmkctl --help' lists them", argv[0]);
+		return STATUS_ERROR;
+	}
+	usage(stdout);
+	return STATUS_OK;
+}
+
+int main(int argc, char **argv)
+{
+	int status;
+
+	if (argc < 2) {
+		usage(stderr);
+		return STATUS_ERROR;
+	}
+	status = run(argc - 1, argv + 1);
+	if (fflush(stdout) || ferror(stdout)) {
+		complain("cannot write the output: %s", strerror(errno));
+		return STATUS_ERROR;
+	}
+	return status;
+}
