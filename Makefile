@@ -39,7 +39,7 @@ help:
 	@echo 'make check-native  selftests/api under ASan and UBSan                 [T=name]'
 	@echo 'make check-host    selftests/host                                     [T=name]'
 	@echo 'make check-guest   selftests/api and module in a guest  [ARCH= KERNEL= CPUS= T=]'
-	@echo 'make check-kunit   KUnit in the debug guest                           [ARCH= T=]'
+	@echo 'make check-kunit   KUnit in the debug guest                           [ARCH=]'
 	@echo 'make check-matrix  the other kernels, 4 CPUs and a 32-bit client'
 	@echo 'make lint          checkpatch, shellcheck, sparse and Sphinx          [FILES=...]'
 	@echo 'make bench         the benchmarks'

@@ -1,0 +1,35 @@
+# SPDX-License-Identifier: MIT
+#
+# Which stages of selftests/run each target takes.
+
+CPUS := 2
+run := $(Q)selftests/run --only '$(T)'
+
+.PHONY: check check-quick check-host check-native check-guest check-kunit check-matrix lint
+
+# The caches come first, so that no suite's time limit has to cover filling them.
+check:
+	$(Q)tools/setup check
+	$(Q)for guest in 'x86_64 6.1' 'arm64 6.1' 'x86_64 debug'; do \
+		tools/vm/cache kernel $$guest >/dev/null || exit; \
+	done
+	$(run) lint host native guest:x86_64:6.1 guest:arm64:6.1 kunit:x86_64 guest:x86_64:debug
+
+check-quick:
+	$(run) quick native load:$(HOST_ARCH):6.1
+
+check-host check-native: check-%:
+	$(run) $*
+
+check-guest:
+	$(run) guest:$(ARCH):$(KERNEL):$(CPUS)$(addprefix :,$(filter-out native,$(VARIANT)))
+
+check-kunit:
+	$(run) kunit:$(ARCH)
+
+check-matrix:
+	$(run) guest:x86_64:6.12 guest:arm64:6.12 guest:arm64:6.12-16k \
+		guest:x86_64:6.1:4 guest:x86_64:6.1:2:i386
+
+lint:
+	$(Q)tools/lint $(FILES)
