@@ -31,6 +31,11 @@ module:
 clean:
 	rm -rf build
 
+# "make clean all" must not do both at once.
+ifneq ($(filter clean,$(MAKECMDGOALS)),)
+.NOTPARALLEL:
+endif
+
 help:
 	@echo 'make               the library, stmkctl and the samples, in build/'
 	@echo 'make demo          count words with processes that keep being killed  [FILES=...]'
