@@ -58,19 +58,23 @@ check "a program of the wrong architecture" ended 126 'is for arm64'
 try bash -c '"$0" yes | head -n 1' "$run"
 check "a reader that leaves ends the guest" printed y
 
-# Job control gives it a process group, as a terminal does.
-set -m
-"$run" sh -c 'echo up; sleep 1000' >out 2>err </dev/null &
-set +m
-until [[ $(<out) == up ]] || ! kill -0 $!; do
-	sleep 0.1
+for signal in INT:130 TERM:143; do
+	: >out
+	# Job control gives it a process group, as a terminal does.
+	set -m
+	"$run" sh -c 'echo up; sleep 1000' >out 2>err </dev/null &
+	set +m
+	until [[ $(<out) == up ]] || ! kill -0 $!; do
+		sleep 0.1
+	done
+	# More signals must not cut the cleaning short.
+	while kill "-${signal%:*}" -- -$! 2>/dev/null; do
+		sleep 0.001
+	done
+	wait $!
+	status=$?
+	check "SIG${signal%:*}, until no process is left" ended "${signal#*:}"
 done
-kill -INT -- -$!
-wait $!
-status=$?
-check "Ctrl-C" ended 130
-try kill -0 -- -$!
-check "leaves no process" ended 1
 try ls -A tmp
 check "and no run has left a file" printed ''
 plan
