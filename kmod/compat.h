@@ -1,0 +1,35 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* Every difference between the kernels that the module builds for, from 6.1 on. */
+#ifndef STMK_COMPAT_H
+#define STMK_COMPAT_H
+
+#include <linux/eventfd.h>
+#include <linux/fs.h>
+#include <linux/mm.h>
+#include <linux/user_namespace.h>
+#include <linux/version.h>
+
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 3, 0)
+#define STMK_NO_IDMAP	(&init_user_ns)
+
+static inline void vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, vm_flags_t clear)
+{
+	vma->vm_flags = (vma->vm_flags | set) & ~clear;
+}
+#else
+#define STMK_NO_IDMAP	(&nop_mnt_idmap)
+#endif
+
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 8, 0)
+#define stmk_eventfd_signal(ctx)	eventfd_signal(ctx, 1)
+#else
+#define stmk_eventfd_signal(ctx)	eventfd_signal(ctx)
+#endif
+
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 18, 0)
+#define stmk_ns_users(ns)	refcount_read(&(ns)->count)
+#else
+#define stmk_ns_users(ns)	refcount_read(&(ns)->__ns_ref)
+#endif
+
+#endif

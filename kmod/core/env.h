@@ -1,0 +1,36 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/*
+ * What the engine needs from around it. The module provides this in the kernel
+ * and the shim in userspace; <host.h> is the kernel interfaces on either side.
+ */
+#ifndef STMK_CORE_ENV_H
+#define STMK_CORE_ENV_H
+
+#include <host.h>
+#include <linux/stmk_layout.h>
+
+/* The environment's own state for one region. */
+struct stmk_env;
+
+/* Something that sleepers wait for a change in, with the region's lock dropped. */
+struct stmk_event {
+	wait_queue_head_t sleepers;
+	u32 count;
+};
+
+/* Backs a page of the store with zeros. Returns its address, or an ERR_PTR(). */
+void *stmk_env_add_page(struct stmk_env *env, unsigned long index);
+/* Gives pages back. From then on they read as zeros. */
+void stmk_env_remove_pages(struct stmk_env *env, unsigned long index, unsigned long count);
+/* Has stmk_collect_idle() called before long, if there is a background to do that. */
+void stmk_env_defer(struct stmk_env *env);
+/* Returns once every CPU has been through a full barrier. */
+void stmk_env_fence(struct stmk_env *env);
+/*
+ * Sleeps while @event's count is @seen, or less long. Returns 0, -ETIMEDOUT, or
+ * -ERESTARTSYS for a signal, which must be fatal unless @interruptible.
+ */
+int stmk_env_sleep(struct stmk_event *event, u32 seen, u64 deadline, bool interruptible);
+void stmk_env_wake(struct stmk_event *event);
+
+#endif

@@ -1,0 +1,194 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/*
+ * The precedence graph. It holds only what a live transaction precedes, or can
+ * come to precede, and is brought up to date by a look (look.c).
+ *
+ * Two kinds of edge are not stored. A writer precedes every node whose @start is
+ * at or after its stamp, and a node precedes every writer stamped past its @limit.
+ */
+#ifndef STMK_CORE_GRAPH_H
+#define STMK_CORE_GRAPH_H
+
+#include "readers.h"
+
+/* Budgets for what finished transactions leave in the graph. */
+#ifndef STMK_BUDGET_NODES
+#define STMK_BUDGET_NODES	32768
+#endif
+#ifndef STMK_BUDGET_EDGES
+#define STMK_BUDGET_EDGES	131072
+#endif
+#ifndef STMK_BUDGET_READS
+#define STMK_BUDGET_READS	(1 << 20)
+#endif
+/* For one search for a commit's place, and for one collection's walks, in nodes and edges. */
+#ifndef STMK_BUDGET_STEPS
+#define STMK_BUDGET_STEPS	(1 << 22)
+#endif
+
+#define STMK_NODE_LIVE		BIT(0)
+#define STMK_NODE_WAITING	BIT(1)	/* aborted, and asleep until it is overtaken */
+#define STMK_NODE_BLIND		BIT(2)	/* a later commit may go under one of its writes */
+#define STMK_NODE_DROPPED	BIT(3)	/* out of the graph; its reads are yet to be freed */
+#define STMK_NODE_FROZEN	BIT(4)	/* its reads were lost, so it acts as a snapshot */
+
+/**
+ * struct stmk_node - a transaction, in the store
+ * @began:    its start stamp
+ * @start:    it follows every writer stamped up to here
+ * @stamp:    its commit stamp, or 0
+ * @end:      it follows no writer stamped later, but through a blind write
+ * @first:    the earliest writer known to follow it; STMK_NEVER unless it is overtaken
+ * @horizon:  no writer stamped earlier follows it. Below @first only from
+ *	      another's reordering until the next walk.
+ * @limit:    every writer stamped later follows it
+ * @mark:     the last walk that reached it
+ * @edges:    the first of its outgoing edges
+ * @reads:    the first of its entries in the readers' table
+ * @nr_reads: how many those are
+ * @next:     in a walk's stack, or in the list of dropped nodes
+ * @slot:     its slot, while it is live or waiting
+ * @pid:      its process
+ * @mode:     STMK_TX_*
+ * @flags:    STMK_NODE_*
+ */
+struct stmk_node {
+	u64 began;
+	u64 start;
+	u64 stamp;
+	u64 end;
+	u64 first;
+	u64 horizon;
+	u64 limit;
+	u64 mark;
+	u32 edges;
+	u32 reads;
+	u32 nr_reads;
+	u32 next;
+	u32 slot;
+	u32 pid;
+	u32 mode;
+	u32 flags;
+};
+
+/* A power of two, so that no node crosses a page and an edge has room for its kind. */
+#define STMK_NODE_BYTES		128
+#define STMK_EDGE_KIND		7U
+
+struct stmk_edge {
+	u64 ref;
+	u32 to;		/* a node's cell, plus STMK_EDGE_* */
+	u32 next;
+};
+
+struct stmk_keyed {
+	u64 key;
+	u32 node;
+};
+
+/*
+ * The stamps among which a live transaction's followers are not known from the
+ * stamp alone: earlier writers do not follow it, and later ones all do.
+ */
+struct stmk_window {
+	u64 from;
+	u64 until;
+};
+
+#define STMK_WINDOWS	16
+
+struct stmk_windows {
+	struct stmk_window at[STMK_WINDOWS];
+	u32 len;
+};
+
+/* Guarded by the region's lock. */
+struct stmk_graph {
+	struct stmk_heap *heap;
+	struct stmk_readers readers;
+	STMK_VEC(struct stmk_keyed) nodes;	/* all, by start */
+	STMK_VEC(struct stmk_keyed) writers;	/* by stamp */
+	u32 nr_sorted;				/* of @nodes */
+	u32 nr_edges;
+	u64 nr_finished_reads;
+	u32 spare_edges;			/* reserved cells */
+	u32 dropped;
+	u64 walks;
+	bool real_time;
+};
+
+/**
+ * struct stmk_walk - the followers of one node, which can be extended
+ * @mark:  what it leaves on the nodes
+ * @first: the earliest writer among them
+ * @limit: every later writer is one too
+ * @steps: the work so far
+ * @root:  the node
+ * @stack: reached, but not yet left
+ * @rest:  how many nodes start too early to follow @first
+ * @cycle: @root was reached again
+ */
+struct stmk_walk {
+	u64 mark;
+	u64 first;
+	u64 limit;
+	u64 steps;
+	u32 root;
+	u32 stack;
+	u32 rest;
+	bool cycle;
+};
+
+void stmk_graph_init(struct stmk_graph *graph, struct stmk_heap *heap, bool real_time);
+void stmk_graph_destroy(struct stmk_graph *graph);
+
+void stmk_node_init(const struct stmk_graph *graph, struct stmk_node *node, u64 began, u32 mode,
+		    u32 pid);
+int stmk_graph_add_node(struct stmk_graph *graph, const struct stmk_node *node, u32 *cell);
+void stmk_graph_finish(struct stmk_graph *graph, struct stmk_node *node, u64 end);
+int stmk_graph_add_read(struct stmk_graph *graph, u32 cell, const struct stmk_log_entry *read);
+int stmk_graph_add_writer(struct stmk_graph *graph, u32 cell);
+u32 stmk_graph_writer(const struct stmk_graph *graph, u64 stamp);
+int stmk_graph_reserve_edges(struct stmk_graph *graph, u64 count, enum stmk_claim claim);
+void stmk_graph_release_edges(struct stmk_graph *graph);
+int stmk_graph_add_edge(struct stmk_graph *graph, u32 from, u32 to, u32 kind, u64 ref);
+void stmk_graph_raise(struct stmk_graph *graph, struct stmk_node *node, u64 start);
+void stmk_graph_sort(struct stmk_graph *graph);
+
+void stmk_windows_add(struct stmk_windows *windows, u64 from, u64 until);
+void stmk_graph_prune(struct stmk_graph *graph, const struct stmk_windows *windows);
+bool stmk_graph_reap(struct stmk_graph *graph, u64 budget);
+
+void stmk_walk_start(struct stmk_graph *graph, struct stmk_walk *walk, u32 root);
+void stmk_walk_extend(struct stmk_graph *graph, struct stmk_walk *walk, u32 cell);
+bool stmk_walk_has_writer(const struct stmk_graph *graph, const struct stmk_walk *walk, u64 stamp);
+
+static inline struct stmk_node *stmk_node(const struct stmk_graph *graph, u32 cell)
+{
+	return stmk_cell(graph->heap->store, cell);
+}
+
+static inline struct stmk_edge *stmk_edge(const struct stmk_graph *graph, u32 cell)
+{
+	return stmk_cell(graph->heap->store, cell);
+}
+
+static inline bool stmk_overtaken(const struct stmk_node *node)
+{
+	return node->first != STMK_NEVER;
+}
+
+/* Whether a transaction in this mode goes on to older versions once it is overtaken. */
+static inline bool stmk_mode_reads_past(u32 mode)
+{
+	return mode == STMK_TX_READ_ONLY || mode == STMK_TX_REORDER;
+}
+
+/* A root is a live transaction whose followers matter: they decide what it reads next. */
+static inline bool stmk_is_root(const struct stmk_node *node)
+{
+	return node->flags & STMK_NODE_LIVE && stmk_overtaken(node) &&
+	       (stmk_mode_reads_past(node->mode) || node->flags & STMK_NODE_FROZEN);
+}
+
+#endif

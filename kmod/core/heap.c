@@ -1,0 +1,205 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "heap.h"
+
+#define CELLS_PER_PAGE	(PAGE_SIZE >> STMK_CELL_SHIFT)
+
+/**
+ * struct stmk_span - pages cut into cells of one size
+ * @partial: in its class's list while it has a cell to give
+ * @first:   its first page, counted from the start of the heap
+ * @pages:   how many it has
+ * @free:    the first cell that was freed; each holds the next
+ * @cut:     how many cells have ever been handed out
+ * @used:    how many are out now
+ * @cells:   how many fit
+ */
+struct stmk_span {
+	struct list_head partial;
+	u32 first;
+	u32 pages;
+	u32 free;
+	u16 cut;
+	u16 used;
+	u16 cells;
+};
+
+/* Steps of 16 bytes up to 128, then four classes to each doubling. */
+static unsigned int size_class(u32 size)
+{
+	unsigned int shift;
+
+	if (size <= 128)
+		return (size + 15) / 16;
+	shift = fls(size - 1) - 3;
+	return 4 * (shift - 4) + ((size - 1) >> shift) + 1;
+}
+
+/* The bytes that a cell of @size really takes. */
+u32 stmk_heap_round(u32 size)
+{
+	if (size <= 128)
+		return ALIGN(size, 16);
+	if (size > STMK_HEAP_SMALL_MAX)
+		return ALIGN(size, PAGE_SIZE);
+	return ALIGN(size, 1U << (fls(size - 1) - 3));
+}
+
+int stmk_heap_init(struct stmk_heap *heap, struct stmk_store *store)
+{
+	int i;
+
+	heap->store = store;
+	for (i = 0; i < STMK_HEAP_CLASSES; i++)
+		INIT_LIST_HEAD(&heap->partial[i]);
+	heap->taken = kvcalloc(BITS_TO_LONGS(store->max_pages), sizeof(long), STMK_GFP);
+	if (!heap->taken)
+		return -ENOMEM;
+	/* The first page stays a hole, so that cell 0 reads as an absent version. */
+	__set_bit(0, heap->taken);
+	return 0;
+}
+
+static struct stmk_page *heap_page(const struct stmk_heap *heap, unsigned long index)
+{
+	return stmk_page(heap->store, heap->store->heap + index);
+}
+
+void stmk_heap_destroy(struct stmk_heap *heap)
+{
+	struct stmk_span *span;
+	unsigned long i = 1;
+
+	while (heap->taken) {
+		i = find_next_bit(heap->taken, heap->store->max_pages, i);
+		if (i == heap->store->max_pages)
+			break;
+		span = heap_page(heap, i)->span;
+		i += span ? span->pages : 1;
+		kfree(span);
+		cond_resched();
+	}
+	kvfree(heap->taken);
+}
+
+/* First fit, which keeps the heap low and reuses the pages that are still resident. */
+static long get_run(struct stmk_heap *heap, unsigned long count, enum stmk_claim claim)
+{
+	unsigned long size = heap->store->max_pages, first;
+	int err;
+
+	heap->first_free = find_next_zero_bit(heap->taken, size, heap->first_free);
+	first = bitmap_find_next_zero_area(heap->taken, size, heap->first_free, count, 0);
+	if (first + count > size)
+		return -ENOSPC;
+	err = stmk_store_get(heap->store, heap->store->heap + first, count, claim);
+	if (err)
+		return err;
+	bitmap_set(heap->taken, first, count);
+	return first;
+}
+
+static void put_run(struct stmk_heap *heap, unsigned long first, unsigned long count)
+{
+	bitmap_clear(heap->taken, first, count);
+	heap->first_free = min(heap->first_free, first);
+	stmk_store_put(heap->store, heap->store->heap + first, count);
+}
+
+static void set_span(struct stmk_heap *heap, const struct stmk_span *span, struct stmk_span *to)
+{
+	u32 i;
+
+	for (i = 0; i < span->pages; i++)
+		heap_page(heap, span->first + i)->span = to;
+}
+
+static int add_span(struct stmk_heap *heap, u32 size, enum stmk_claim claim)
+{
+	struct stmk_span *span = kzalloc(sizeof(*span), STMK_GFP);
+	unsigned long bytes = ALIGN(size, PAGE_SIZE);
+	long first;
+
+	if (!span)
+		return -ENOMEM;
+	/* The fewest pages that waste no more than an eighth. */
+	while (bytes % size > bytes / 8)
+		bytes += PAGE_SIZE;
+	first = get_run(heap, bytes >> PAGE_SHIFT, claim);
+	if (first < 0) {
+		kfree(span);
+		return first;
+	}
+	span->first = first;
+	span->pages = bytes >> PAGE_SHIFT;
+	span->cells = bytes / size;
+	set_span(heap, span, span);
+	list_add(&span->partial, &heap->partial[size_class(size)]);
+	return 0;
+}
+
+static int alloc_small(struct stmk_heap *heap, u32 size, enum stmk_claim claim, u32 *cell)
+{
+	struct list_head *partial = &heap->partial[size_class(size)];
+	struct stmk_span *span;
+	int err;
+
+	if (unlikely(list_empty(partial))) {
+		err = add_span(heap, size, claim);
+		if (err)
+			return err;
+	}
+	span = list_first_entry(partial, struct stmk_span, partial);
+	if (span->free) {
+		*cell = span->free;
+		span->free = *(u32 *)stmk_cell(heap->store, *cell);
+	} else {
+		*cell = span->first * CELLS_PER_PAGE + span->cut++ * (size >> STMK_CELL_SHIFT);
+	}
+	if (++span->used == span->cells)
+		list_del(&span->partial);
+	return 0;
+}
+
+/* A cell of 32 or 64 bytes never crosses a page; any other may. */
+int stmk_heap_alloc(struct stmk_heap *heap, u32 size, enum stmk_claim claim, u32 *cell)
+{
+	long ret;
+
+	size = stmk_heap_round(size);
+	if (likely(size <= STMK_HEAP_SMALL_MAX)) {
+		ret = alloc_small(heap, size, claim, cell);
+	} else {
+		ret = get_run(heap, size >> PAGE_SHIFT, claim);
+		if (ret >= 0)
+			*cell = ret * CELLS_PER_PAGE;
+	}
+	if (ret < 0)
+		return ret;
+	heap->bytes += size;
+	return 0;
+}
+
+void stmk_heap_free(struct stmk_heap *heap, u32 cell, u32 size)
+{
+	struct stmk_span *span;
+
+	size = stmk_heap_round(size);
+	heap->bytes -= size;
+	if (size > STMK_HEAP_SMALL_MAX) {
+		put_run(heap, cell / CELLS_PER_PAGE, size >> PAGE_SHIFT);
+		return;
+	}
+
+	span = heap_page(heap, cell / CELLS_PER_PAGE)->span;
+	if (span->used-- == span->cells)
+		list_add_tail(&span->partial, &heap->partial[size_class(size)]);
+	if (span->used) {
+		WRITE_ONCE(*(u32 *)stmk_cell(heap->store, cell), span->free);
+		span->free = cell;
+		return;
+	}
+	list_del(&span->partial);
+	set_span(heap, span, NULL);
+	put_run(heap, span->first, span->pages);
+	kfree(span);
+}

@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* The heap: small cells are cut from spans of one size class, large ones are runs of pages. */
+#ifndef STMK_CORE_HEAP_H
+#define STMK_CORE_HEAP_H
+
+#include "store.h"
+
+#define STMK_HEAP_SMALL_MAX	16384
+#define STMK_HEAP_CLASSES	37
+
+/* Guarded by the region's lock. */
+struct stmk_heap {
+	struct stmk_store *store;
+	unsigned long *taken;		/* a bit for each page of the heap */
+	unsigned long first_free;	/* none before it is free */
+	u64 bytes;			/* in allocated cells */
+	struct list_head partial[STMK_HEAP_CLASSES];
+};
+
+int stmk_heap_init(struct stmk_heap *heap, struct stmk_store *store);
+void stmk_heap_destroy(struct stmk_heap *heap);
+u32 stmk_heap_round(u32 size);
+int stmk_heap_alloc(struct stmk_heap *heap, u32 size, enum stmk_claim claim, u32 *cell);
+void stmk_heap_free(struct stmk_heap *heap, u32 cell, u32 size);
+
+#endif

@@ -1,0 +1,178 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "store.h"
+
+/* An object takes a cell of at least this size, which bounds the table. */
+#define SMALLEST_CELL	32
+/* Pages that one call gives back, so that the lock is not held for long. */
+#define TRIM_BATCH	1024
+
+static unsigned long max_pages(u64 max_bytes)
+{
+	/* With large pages the smallest region needs more than was asked for. */
+	return max_t(u64, max_bytes >> PAGE_SHIFT, 16);
+}
+
+static unsigned long table_pages(u64 max_bytes)
+{
+	u64 entries = (u64)max_pages(max_bytes) * (PAGE_SIZE / SMALLEST_CELL);
+
+	return DIV_ROUND_UP((entries + STMK_NAME_BUCKETS) * sizeof(u64), PAGE_SIZE);
+}
+
+/* The length of the mapping, of which at most @max_bytes is ever resident. */
+u64 stmk_store_bytes(u64 max_bytes)
+{
+	return (1ULL + table_pages(max_bytes) + max_pages(max_bytes)) << PAGE_SHIFT;
+}
+
+int stmk_store_init(struct stmk_store *store, struct stmk_env *env, u64 max_bytes)
+{
+	store->env = env;
+	store->table = 1;
+	store->heap = store->table + table_pages(max_bytes);
+	store->max_pages = max_pages(max_bytes);
+	store->nr_pages = store->heap + store->max_pages;
+	store->leaves = kvcalloc(DIV_ROUND_UP(store->nr_pages, STMK_LEAF_PAGES),
+				 sizeof(*store->leaves), STMK_GFP);
+	store->idle = kvcalloc(BITS_TO_LONGS(store->nr_pages), sizeof(long), STMK_GFP);
+	if (!store->leaves || !store->idle)
+		return -ENOMEM;
+	return stmk_store_get(store, 0, 1, STMK_CLAIM_LIVE);
+}
+
+/* The pages themselves go with the environment. */
+void stmk_store_destroy(struct stmk_store *store)
+{
+	unsigned long i;
+
+	for (i = 0; store->leaves && i * STMK_LEAF_PAGES < store->nr_pages; i++)
+		kfree(store->leaves[i]);
+	kvfree(store->leaves);
+	kvfree(store->idle);
+}
+
+/* The most pages that may be in use after a claim of this kind. */
+unsigned long stmk_store_limit(const struct stmk_store *store, enum stmk_claim claim)
+{
+	unsigned long share = max(store->max_pages / 64, 2UL);
+
+	return store->max_pages - (STMK_CLAIM_LIVE - claim) * share;
+}
+
+static int get_page_at(struct stmk_store *store, unsigned long index)
+{
+	struct stmk_page **leaf = &store->leaves[index / STMK_LEAF_PAGES];
+	void *addr;
+
+	if (__test_and_clear_bit(index, store->idle)) {
+		store->nr_idle--;
+		store->nr_used++;
+		return 0;
+	}
+	if (!*leaf)
+		*leaf = kcalloc(STMK_LEAF_PAGES, sizeof(**leaf), STMK_GFP);
+	if (!*leaf)
+		return -ENOMEM;
+	if (store->nr_used + store->nr_idle >= store->max_pages)
+		stmk_store_trim(store, 0);
+	addr = stmk_env_add_page(store->env, index);
+	if (IS_ERR(addr))
+		return PTR_ERR(addr);
+	stmk_page(store, index)->addr = addr;
+	store->nr_used++;
+	return 0;
+}
+
+/* Takes unused pages into use. They hold zeros, or what this region last left in them. */
+int stmk_store_get(struct stmk_store *store, unsigned long first, unsigned long count,
+		   enum stmk_claim claim)
+{
+	unsigned long i;
+	int err;
+
+	if (store->nr_used + count > stmk_store_limit(store, claim))
+		return -ENOSPC;
+	for (i = 0; i < count; i++) {
+		err = get_page_at(store, first + i);
+		if (err) {
+			stmk_store_put(store, first, i);
+			return err;
+		}
+	}
+	return 0;
+}
+
+void stmk_store_put(struct stmk_store *store, unsigned long first, unsigned long count)
+{
+	bitmap_set(store->idle, first, count);
+	store->nr_used -= count;
+	store->nr_idle += count;
+}
+
+/* Gives back a batch of idle pages. Returns true while more than @keep remain. */
+bool stmk_store_trim(struct stmk_store *store, unsigned long keep)
+{
+	unsigned long left = TRIM_BATCH, first = 0, count, i;
+
+	while (store->nr_idle > keep && left) {
+		first = find_next_bit(store->idle, store->nr_pages, first);
+		count = min3(left, store->nr_idle - keep, store->nr_pages - first);
+		count = find_next_zero_bit(store->idle, first + count, first) - first;
+		for (i = 0; i < count; i++)
+			stmk_page(store, first + i)->addr = NULL;
+		bitmap_clear(store->idle, first, count);
+		stmk_env_remove_pages(store->env, first, count);
+		store->nr_idle -= count;
+		left -= count;
+	}
+	return store->nr_idle > keep;
+}
+
+static size_t within_page(u64 offset, size_t size)
+{
+	return min_t(size_t, size, PAGE_SIZE - offset % PAGE_SIZE);
+}
+
+void stmk_store_read(const struct stmk_store *store, u64 offset, void *to, size_t size)
+{
+	size_t n;
+
+	for (; size; offset += n, to += n, size -= n) {
+		n = within_page(offset, size);
+		memcpy(to, stmk_store_at(store, offset), n);
+	}
+}
+
+void stmk_store_write(const struct stmk_store *store, u64 offset, const void *from, size_t size)
+{
+	size_t n;
+
+	for (; size; offset += n, from += n, size -= n) {
+		n = within_page(offset, size);
+		memcpy(stmk_store_at(store, offset), from, n);
+	}
+}
+
+void stmk_store_copy(const struct stmk_store *store, u64 to, u64 from, size_t size)
+{
+	size_t n;
+
+	for (; size; to += n, from += n, size -= n) {
+		n = within_page(from, size);
+		stmk_store_write(store, to, stmk_store_at(store, from), n);
+	}
+}
+
+/* May fault, so never under the region's lock. */
+int stmk_store_write_user(const struct stmk_store *store, u64 offset, const void __user *from,
+			  size_t size)
+{
+	size_t n;
+
+	for (; size; offset += n, from += n, size -= n) {
+		n = within_page(offset, size);
+		if (copy_from_user(stmk_store_at(store, offset), from, n))
+			return -EFAULT;
+	}
+	return 0;
+}

@@ -1,0 +1,103 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "table.h"
+
+/* The next would be the name buckets'. A page that gets here is retired, so no ref repeats. */
+#define LAST_GENERATION	(upper_32_bits(STMK_NAME_REF(0)) - 1)
+
+int stmk_table_init(struct stmk_table *table, struct stmk_store *store)
+{
+	table->store = store;
+	table->nr_pages = store->heap - store->table;
+	table->full = kvcalloc(BITS_TO_LONGS(table->nr_pages), sizeof(long), STMK_GFP);
+	if (!table->full)
+		return -ENOMEM;
+	bitmap_set(table->full, 0, STMK_NAME_BUCKETS / STMK_ENTRIES_PER_PAGE);
+	return 0;
+}
+
+void stmk_table_destroy(struct stmk_table *table)
+{
+	kvfree(table->full);
+}
+
+static struct stmk_page *get_table_page(struct stmk_table *table, unsigned long nr)
+{
+	unsigned long index = table->store->table + nr;
+	struct stmk_page *page = stmk_page_find(table->store, index);
+	int err;
+
+	if (page && page->used)
+		return page;
+	err = stmk_store_get(table->store, index, 1, STMK_CLAIM_GROW);
+	if (err)
+		return ERR_PTR(err);
+	table->nr_used++;
+	return stmk_page(table->store, index);
+}
+
+static u32 reserve_in_page(struct stmk_table *table, struct stmk_page *page, unsigned long nr,
+			   u32 owner, u64 *refs, u32 count)
+{
+	u64 generation = (u64)++page->generation << 32;
+	u64 index = max_t(u64, nr * STMK_ENTRIES_PER_PAGE, STMK_NAME_BUCKETS);
+	u64 end = (nr + 1ULL) * STMK_ENTRIES_PER_PAGE;
+	u64 *entry = stmk_entry(table, index);
+	u32 got = 0;
+
+	for (; index < end && got < count; index++, entry++) {
+		if (*entry)
+			continue;
+		WRITE_ONCE(*entry, STMK_REF_INVALID | generation | owner);
+		refs[got++] = generation | index;
+	}
+	page->used += got;
+	if (index == end || page->generation == LAST_GENERATION)
+		__set_bit(nr, table->full);
+	return got;
+}
+
+/* Returns how many refs it reserved for @owner, or an error if there were none. */
+int stmk_table_reserve(struct stmk_table *table, u32 owner, u64 *refs, u32 count)
+{
+	struct stmk_page *page;
+	unsigned long nr = 0;
+	u32 got = 0;
+
+	while (got < count) {
+		nr = find_next_zero_bit(table->full, table->nr_pages, nr);
+		page = nr < table->nr_pages ? get_table_page(table, nr) : ERR_PTR(-ENOSPC);
+		if (IS_ERR(page))
+			return got ?: PTR_ERR(page);
+		got += reserve_in_page(table, page, nr, owner, refs + got, count - got);
+	}
+	return got;
+}
+
+/* Makes sure that a name bucket has an entry, which it then keeps for good. */
+int stmk_table_prepare_name(struct stmk_table *table, u64 ref)
+{
+	struct stmk_page *page;
+
+	if (stmk_entry_value(table, ref))
+		return 0;
+	page = get_table_page(table, lower_32_bits(ref) / STMK_ENTRIES_PER_PAGE);
+	if (IS_ERR(page))
+		return PTR_ERR(page);
+	page->used++;
+	WRITE_ONCE(*stmk_entry(table, lower_32_bits(ref)), stmk_entry_for(ref, 0));
+	return 0;
+}
+
+void stmk_table_release(struct stmk_table *table, u32 index)
+{
+	unsigned long nr = index / STMK_ENTRIES_PER_PAGE;
+	struct stmk_page *page = stmk_page(table->store, table->store->table + nr);
+
+	WRITE_ONCE(*stmk_entry(table, index), 0);
+	if (page->generation != LAST_GENERATION)
+		__clear_bit(nr, table->full);
+	if (!--page->used) {
+		stmk_store_put(table->store, table->store->table + nr, 1);
+		table->nr_used--;
+	}
+}

@@ -1,0 +1,69 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* The object table, which turns a ref into its latest version, and hands out refs. */
+#ifndef STMK_CORE_TABLE_H
+#define STMK_CORE_TABLE_H
+
+#include "store.h"
+
+#define STMK_ENTRIES_PER_PAGE	(PAGE_SIZE / sizeof(u64))
+
+/*
+ * Guarded by the region's lock. An entry is 0 when it is free. One that is
+ * reserved is its ref with STMK_REF_INVALID set, and the owner for an index.
+ */
+struct stmk_table {
+	struct stmk_store *store;
+	unsigned long *full;	/* a bit for each page that has no ref to give */
+	unsigned long nr_pages;
+	unsigned long nr_used;	/* pages */
+};
+
+int stmk_table_init(struct stmk_table *table, struct stmk_store *store);
+void stmk_table_destroy(struct stmk_table *table);
+int stmk_table_reserve(struct stmk_table *table, u32 owner, u64 *refs, u32 count);
+int stmk_table_prepare_name(struct stmk_table *table, u64 ref);
+void stmk_table_release(struct stmk_table *table, u32 index);
+
+static inline u64 stmk_table_entries(const struct stmk_table *table)
+{
+	return (u64)table->nr_pages * STMK_ENTRIES_PER_PAGE;
+}
+
+/* For an index that is known to be taken. */
+static inline u64 *stmk_entry(const struct stmk_table *table, u32 index)
+{
+	return stmk_store_at(table->store, (table->store->table << PAGE_SHIFT) + 8ULL * index);
+}
+
+/* For any ref at all. */
+static inline u64 stmk_entry_value(const struct stmk_table *table, u64 ref)
+{
+	u64 index = STMK_REF_INDEX(ref);
+	const struct stmk_page *page;
+
+	if (index >= stmk_table_entries(table))
+		return 0;
+	index = array_index_nospec(index, stmk_table_entries(table));
+	page = stmk_page_find(table->store, table->store->table + index / STMK_ENTRIES_PER_PAGE);
+	return page && page->addr ? ((u64 *)page->addr)[index % STMK_ENTRIES_PER_PAGE] : 0;
+}
+
+/* The cell of @ref's latest version, or 0. */
+static inline u32 stmk_latest(const struct stmk_table *table, u64 ref)
+{
+	u64 entry = stmk_entry_value(table, ref);
+
+	return upper_32_bits(entry ^ ref) ? 0 : lower_32_bits(entry);
+}
+
+static inline u64 stmk_entry_for(u64 ref, u32 low)
+{
+	return (ref & ~0xffffffffULL) | low;
+}
+
+static inline bool stmk_is_reserved(const struct stmk_table *table, u64 ref, u32 owner)
+{
+	return stmk_entry_value(table, ref) == stmk_entry_for(ref | STMK_REF_INVALID, owner);
+}
+
+#endif

@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/*
+ * Sleeping until something that was read changes.
+ *
+ * The sleeper's reads are made visible and its node is kept, so the commit that
+ * overtakes it finds it as it would any reader. Other commits never see it.
+ */
+#include "engine.h"
+
+void stmk_event_init(struct stmk_event *event)
+{
+	init_waitqueue_head(&event->sleepers);
+}
+
+void stmk_event_signal(struct stmk_event *event)
+{
+	WRITE_ONCE(event->count, event->count + 1);
+	stmk_env_wake(event);
+}
+
+/* Drops the lock meanwhile. The caller checks again what it is waiting for. */
+int stmk_event_wait(struct stmk_region *region, struct stmk_event *event, u64 deadline,
+		    bool interruptible)
+{
+	u32 seen = event->count;
+	int err;
+
+	mutex_unlock(&region->lock);
+	err = stmk_env_sleep(event, seen, deadline, interruptible);
+	mutex_lock(&region->lock);
+	return err;
+}
+
+void stmk_wait_stop(struct stmk_slot *slot, bool notify)
+{
+	struct stmk_region *region = slot->region;
+
+	if (slot->waiter) {
+		stmk_node(&region->graph, slot->waiter)->flags &= ~STMK_NODE_WAITING;
+		slot->waiter = 0;
+		region->nr_waiters--;
+		stmk_event_signal(&slot->woken);
+		stmk_collect_defer(region);
+	}
+	if (slot->eventfd) {
+		if (notify)
+			stmk_eventfd_signal(slot->eventfd);
+		eventfd_ctx_put(slot->eventfd);
+		slot->eventfd = NULL;
+	}
+}
+
+/* Ends the live transaction, and leaves the slot waiting unless it is overtaken already. */
+static int start_waiting(struct stmk_slot *slot, const struct stmk_live *live)
+{
+	struct stmk_region *region = slot->region;
+	int err = 0;
+
+	stmk_wait_stop(slot, false);
+	if (live->mode == STMK_TX_SNAPSHOT) {
+		err = -EINVAL;
+	} else if (!stmk_log_is_stale(slot, live)) {
+		stmk_look(region);
+		if (!slot->tx || (!slot->tx->nr_reads && !slot->error)) {
+			err = -EINVAL;
+		} else if (slot->error) {
+			err = slot->error;
+		} else if (!stmk_overtaken(slot->tx)) {
+			slot->tx->flags |= STMK_NODE_WAITING;
+			slot->waiter = slot->node;
+			region->nr_waiters++;
+		}
+	}
+	stmk_slot_end(slot);
+	return err;
+}
+
+/* With no transaction live, it goes on with the wait that a signal or a deadline broke off. */
+int stmk_wait_change(struct stmk_slot *slot, const struct stmk_wait_args *args)
+{
+	struct stmk_region *region = slot->region;
+	struct eventfd_ctx *eventfd = NULL;
+	struct stmk_live live;
+	int err = 0;
+
+	if (args->flags & STMK_WAIT_EVENTFD) {
+		eventfd = eventfd_ctx_fdget(args->eventfd);
+		if (IS_ERR(eventfd))
+			return PTR_ERR(eventfd);
+	}
+	mutex_lock(&region->lock);
+	if (!stmk_log_live(slot, &live))
+		err = start_waiting(slot, &live);
+	if (eventfd) {
+		swap(slot->eventfd, eventfd);
+		if (!slot->waiter)
+			stmk_wait_stop(slot, !err);
+	} else {
+		while (slot->waiter && !err)
+			err = stmk_event_wait(region, &slot->woken, args->deadline, true);
+	}
+	mutex_unlock(&region->lock);
+	if (eventfd)
+		eventfd_ctx_put(eventfd);
+	return err;
+}

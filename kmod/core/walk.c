@@ -1,0 +1,72 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/*
+ * Finding a transaction's followers. However a walk is extended, it passes each
+ * node and edge once, so it ends even if a forged log has made a cycle.
+ */
+#include "graph.h"
+
+static void enter(struct stmk_graph *graph, struct stmk_walk *walk, u32 cell)
+{
+	struct stmk_node *node = stmk_node(graph, cell);
+
+	walk->steps++;
+	if (node->mark == walk->mark) {
+		walk->cycle |= cell == walk->root;
+		return;
+	}
+	node->mark = walk->mark;
+	node->next = walk->stack;
+	walk->stack = cell;
+	walk->first = min3(walk->first, node->first, node->stamp ?: STMK_NEVER);
+	walk->limit = min(walk->limit, node->limit);
+}
+
+/* Adds @cell, and all that follows it, to the followers. */
+void stmk_walk_extend(struct stmk_graph *graph, struct stmk_walk *walk, u32 cell)
+{
+	const struct stmk_edge *edge;
+	const struct stmk_node *node;
+
+	enter(graph, walk, cell);
+	for (;;) {
+		if (walk->stack) {
+			node = stmk_node(graph, walk->stack);
+			walk->stack = node->next;
+			for (cell = node->edges; cell; cell = edge->next) {
+				edge = stmk_edge(graph, cell);
+				enter(graph, walk, edge->to & ~STMK_EDGE_KIND);
+			}
+		} else if (walk->rest && graph->nodes.at[walk->rest - 1].key >= walk->first) {
+			/* It started after a follower had committed. */
+			enter(graph, walk, graph->nodes.at[--walk->rest].node);
+		} else {
+			return;
+		}
+	}
+}
+
+/* Only within a look, when the graph is whole and sorted. */
+void stmk_walk_start(struct stmk_graph *graph, struct stmk_walk *walk, u32 root)
+{
+	*walk = (struct stmk_walk){
+		.mark = ++graph->walks,
+		.first = STMK_NEVER,
+		.limit = STMK_NEVER,
+		.root = root,
+		.rest = graph->nodes.len,
+	};
+	stmk_walk_extend(graph, walk, root);
+}
+
+/* Whether the writer with @stamp follows. All between @first and @limit have nodes. */
+bool stmk_walk_has_writer(const struct stmk_graph *graph, const struct stmk_walk *walk, u64 stamp)
+{
+	u32 cell;
+
+	if (stamp > walk->limit || stamp == walk->first)
+		return true;
+	if (stamp < walk->first)
+		return false;
+	cell = stmk_graph_writer(graph, stamp);
+	return cell && stmk_node(graph, cell)->mark == walk->mark;
+}

@@ -1,0 +1,122 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/* A region's life, and the kernel's services to the engine: background work, fences, sleep. */
+#include <linux/hrtimer.h>
+#include <linux/memcontrol.h>
+#include <linux/pid_namespace.h>
+#include <linux/sched/mm.h>
+#include <linux/smp.h>
+
+#include "module.h"
+
+#define COLLECT_DELAY	(HZ / 5)
+
+static void collect(struct work_struct *work)
+{
+	struct stmk_env *env = container_of(work, struct stmk_env, collector.work);
+	struct mem_cgroup *old = set_active_memcg(env->memcg);
+
+	stmk_collect_idle(env->region);
+	set_active_memcg(old);
+}
+
+void stmk_env_defer(struct stmk_env *env)
+{
+	queue_delayed_work(system_unbound_wq, &env->collector, COLLECT_DELAY);
+}
+
+struct stmk_env *stmk_env_create(const char *name, const struct stmk_open_args *args)
+{
+	struct stmk_env *env = kzalloc(struct_size(env, name, strlen(name) + 1), GFP_KERNEL_ACCOUNT);
+	int err = -ENOMEM;
+
+	if (!env)
+		return ERR_PTR(-ENOMEM);
+	kref_init(&env->ref);
+	xa_init_flags(&env->pages, XA_FLAGS_ACCOUNT);
+	init_rwsem(&env->map_lock);
+	INIT_DELAYED_WORK(&env->collector, collect);
+	memcpy(env->name, name, strlen(name));
+	env->id = get_random_u64();
+	env->temporary = args->flags & STMK_OPEN_TEMPORARY;
+
+	env->owner = stmk_user_get();
+	if (!env->owner)
+		goto out_env;
+	err = stmk_user_add_region(env->owner);
+	if (err)
+		goto out_user;
+	env->inode = stmk_new_inode(args->mode);
+	err = PTR_ERR_OR_ZERO(env->inode);
+	if (err)
+		goto out_count;
+	env->region = stmk_region_create(env, args->max_bytes, args->order);
+	err = PTR_ERR_OR_ZERO(env->region);
+	if (err)
+		goto out_inode;
+	env->memcg = get_mem_cgroup_from_mm(current->mm);
+	env->pid_ns = get_pid_ns(task_active_pid_ns(current));
+	return env;
+
+out_inode:
+	stmk_free_pages(env);
+	iput(env->inode);
+out_count:
+	stmk_user_remove_region(env->owner);
+out_user:
+	stmk_user_put(env->owner);
+out_env:
+	kfree(env);
+	return ERR_PTR(err);
+}
+
+/* No file is open on it, so nothing maps it, and only the background can be inside. */
+void stmk_env_destroy(struct stmk_env *env)
+{
+	cancel_delayed_work_sync(&env->collector);
+	stmk_region_destroy(env->region);
+	stmk_free_pages(env);
+	iput(env->inode);
+	put_pid_ns(env->pid_ns);
+	mem_cgroup_put(env->memcg);
+	stmk_user_remove_region(env->owner);
+	stmk_user_put(env->owner);
+	kfree(env);
+}
+
+static void fence_this_cpu(void *unused)
+{
+	smp_mb();	/* in place of the one that a reader leaves out */
+}
+
+/* A reader that is not running went through a barrier when it was switched out. */
+void stmk_env_fence(struct stmk_env *env)
+{
+	stmk_user_pace_fence(env->owner);
+	smp_mb();	/* the closed gate comes before the others' barriers */
+	on_each_cpu(fence_this_cpu, NULL, true);
+	smp_mb();	/* and those before our look at the logs */
+}
+
+int stmk_env_sleep(struct stmk_event *event, u32 seen, u64 deadline, bool interruptible)
+{
+	unsigned int state = interruptible ? TASK_INTERRUPTIBLE : TASK_KILLABLE;
+	ktime_t until = min_t(u64, deadline, KTIME_MAX);
+	DEFINE_WAIT(wait);
+	int err = 0;
+
+	prepare_to_wait(&event->sleepers, &wait, state);
+	if (READ_ONCE(event->count) == seen) {
+		if (signal_pending_state(state, current))
+			err = -ERESTARTSYS;
+		else if (!schedule_hrtimeout_range(until == KTIME_MAX ? NULL : &until,
+						   current->timer_slack_ns, HRTIMER_MODE_ABS))
+			err = -ETIMEDOUT;
+	}
+	finish_wait(&event->sleepers, &wait);
+	return err;
+}
+
+void stmk_env_wake(struct stmk_event *event)
+{
+	wake_up_all(&event->sleepers);
+}

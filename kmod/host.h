@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* The kernel interfaces that the engine uses. libstmk/local/host.h stands in for this file. */
+#ifndef STMK_HOST_H
+#define STMK_HOST_H
+
+#include <linux/bitmap.h>
+#include <linux/bsearch.h>
+#include <linux/err.h>
+#include <linux/eventfd.h>
+#include <linux/hash.h>
+#include <linux/kernel.h>
+#include <linux/list.h>
+#include <linux/mm.h>
+#include <linux/mutex.h>
+#include <linux/nospec.h>
+#include <linux/random.h>
+#include <linux/sched/signal.h>
+#include <linux/slab.h>
+#include <linux/sort.h>
+#include <linux/timekeeping.h>
+#include <linux/uaccess.h>
+#include <linux/vmalloc.h>
+#include <linux/wait.h>
+
+#include "compat.h"
+
+#endif

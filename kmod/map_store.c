@@ -1,0 +1,145 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/*
+ * The store's pages, and its read-only mapping.
+ *
+ * Readers follow stale links, so every address in the mapping must be readable:
+ * where there is no page they get zeros. Pages are mapped by frame number, which
+ * keeps them from being pinned, so one that is unmapped can be freed.
+ */
+#include "module.h"
+
+/* Pages mapped at each fault. A power of two, so that they share a page table. */
+#define FAULT_AROUND	16
+
+static struct page *zeros;
+
+int stmk_map_store_init(void)
+{
+	zeros = alloc_page(GFP_KERNEL | __GFP_ZERO);
+	return zeros ? 0 : -ENOMEM;
+}
+
+void stmk_map_store_exit(void)
+{
+	__free_page(zeros);
+}
+
+/* Call after changing @pages: no process then has what was there before. */
+static void unmap(struct stmk_env *env, unsigned long index, unsigned long count, bool only_holes)
+{
+	bool holes;
+
+	down_write(&env->map_lock);
+	holes = env->holes;
+	up_write(&env->map_lock);
+	if (holes || !only_holes)
+		unmap_mapping_range(env->inode->i_mapping, (loff_t)index << PAGE_SHIFT,
+				    (loff_t)count << PAGE_SHIFT, 1);
+}
+
+void *stmk_env_add_page(struct stmk_env *env, unsigned long index)
+{
+	struct page *page;
+	int err = stmk_user_charge(env->owner, 1);
+
+	if (err)
+		return ERR_PTR(err);
+	page = alloc_page(STMK_GFP | __GFP_ZERO);
+	if (!page || xa_insert(&env->pages, index, page, STMK_GFP)) {
+		if (page)
+			__free_page(page);
+		stmk_user_uncharge(env->owner, 1);
+		return ERR_PTR(-ENOMEM);
+	}
+	unmap(env, index, 1, true);
+	return page_address(page);
+}
+
+void stmk_env_remove_pages(struct stmk_env *env, unsigned long index, unsigned long count)
+{
+	struct page *page, *next;
+	LIST_HEAD(removed);
+	unsigned long i;
+
+	for (i = 0; i < count; i++) {
+		page = xa_erase(&env->pages, index + i);
+		list_add(&page->lru, &removed);
+	}
+	unmap(env, index, count, false);
+	list_for_each_entry_safe(page, next, &removed, lru)
+		__free_page(page);
+	stmk_user_uncharge(env->owner, count);
+}
+
+/* Nothing maps them any more. */
+void stmk_free_pages(struct stmk_env *env)
+{
+	unsigned long index, count = 0;
+	struct page *page;
+
+	xa_for_each(&env->pages, index, page) {
+		__free_page(page);
+		count++;
+		cond_resched();
+	}
+	xa_destroy(&env->pages);
+	stmk_user_uncharge(env->owner, count);
+}
+
+static int leave_pte(pte_t *pte, unsigned long address, void *unused)
+{
+	return 0;
+}
+
+static void map_neighbours(struct stmk_env *env, struct vm_area_struct *vma, unsigned long address)
+{
+	unsigned long end;
+	struct page *page;
+
+	address = ALIGN_DOWN(address, FAULT_AROUND * PAGE_SIZE);
+	end = min(address + FAULT_AROUND * PAGE_SIZE, vma->vm_end);
+	for (address = max(address, vma->vm_start); address < end; address += PAGE_SIZE) {
+		page = xa_load(&env->pages, vma->vm_pgoff + ((address - vma->vm_start) >> PAGE_SHIFT));
+		if (page)
+			vmf_insert_pfn(vma, address, page_to_pfn(page));
+	}
+}
+
+static vm_fault_t store_fault(struct vm_fault *vmf)
+{
+	struct vm_area_struct *vma = vmf->vma;
+	struct stmk_env *env = vma->vm_private_data;
+	struct page *page;
+	vm_fault_t ret;
+
+	/* Make the page table first: a reader that waits for memory must not hold up writers. */
+	if (apply_to_page_range(vma->vm_mm, vmf->address, PAGE_SIZE, leave_pte, NULL))
+		return VM_FAULT_OOM;
+
+	down_read(&env->map_lock);
+	page = xa_load(&env->pages, vmf->pgoff);
+	if (!page)
+		WRITE_ONCE(env->holes, true);
+	ret = vmf_insert_pfn(vma, vmf->address, page_to_pfn(page ?: zeros));
+	map_neighbours(env, vma, vmf->address);
+	up_read(&env->map_lock);
+	return ret;
+}
+
+static const struct vm_operations_struct store_ops = {
+	.fault = store_fault,
+};
+
+int stmk_map_store(struct stmk_env *env, struct vm_area_struct *vma)
+{
+	unsigned long size = env->region->store.nr_pages;
+
+	if (vma->vm_flags & VM_WRITE)
+		return -EACCES;
+	if (vma->vm_pgoff > size || vma_pages(vma) > size - vma->vm_pgoff)
+		return -EINVAL;
+	vm_flags_mod(vma, VM_PFNMAP | VM_DONTEXPAND | VM_DONTDUMP, VM_MAYWRITE);
+	vma->vm_ops = &store_ops;
+	vma->vm_private_data = env;
+	return 0;
+}

@@ -1,0 +1,110 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/*
+ * What is Linux about a region.
+ *
+ * Locks nest in this order: mmap_lock, a region's lock, its map_lock, and then
+ * the page tables' own. The lock of the names is taken under none of them.
+ */
+#ifndef STMK_MODULE_H
+#define STMK_MODULE_H
+
+#include <linux/kref.h>
+#include <linux/rwsem.h>
+#include <linux/workqueue.h>
+#include <linux/xarray.h>
+
+#include "core/region.h"
+
+struct stmk_user;
+struct stmk_namespace;
+
+/**
+ * struct stmk_env - a region, to Linux
+ * @ref:       held by each open file, and by the name unless it is temporary
+ * @region:    the engine's side
+ * @id:        tells it from all others
+ * @inode:     its owner and mode, and the list of its mappings
+ * @owner:     whose quota its pages count against
+ * @memcg:     whom the background's allocations are charged to
+ * @pid_ns:    its creator's, in which processes are numbered
+ * @collector: the background
+ * @pages:     the resident pages of the store
+ * @map_lock:  read-held by a fault from finding a page to mapping it
+ * @holes:     the zero page has been mapped where there was no page
+ * @ns:        where it has a name, or NULL; guarded by the lock of the names
+ * @link:      in that namespace
+ * @temporary: its name goes with its last user
+ * @name:      as it was created
+ */
+struct stmk_env {
+	struct kref ref;
+	struct stmk_region *region;
+	u64 id;
+	struct inode *inode;
+	struct stmk_user *owner;
+	struct mem_cgroup *memcg;
+	struct pid_namespace *pid_ns;
+	struct delayed_work collector;
+
+	struct xarray pages;
+	struct rw_semaphore map_lock;
+	bool holes;
+
+	struct stmk_namespace *ns;
+	struct list_head link;
+	bool temporary;
+	char name[];
+};
+
+/**
+ * struct stmk_member - one opening of a region
+ * @env:      the region
+ * @writable: it may commit
+ * @slots:    the slots mapped through it, by number
+ */
+struct stmk_member {
+	struct stmk_env *env;
+	bool writable;
+	struct xarray slots;
+};
+
+/* env.c */
+struct stmk_env *stmk_env_create(const char *name, const struct stmk_open_args *args);
+void stmk_env_destroy(struct stmk_env *env);
+
+/* names.c */
+struct stmk_env *stmk_names_open(const char *name, const struct stmk_open_args *args,
+				 bool *created);
+int stmk_names_unlink(const char *name);
+void stmk_names_undo(struct stmk_env *env);
+void stmk_env_put(struct stmk_env *env);
+void stmk_names_exit(void);
+
+/* member.c */
+int stmk_member_init(void);
+void stmk_member_exit(void);
+struct inode *stmk_new_inode(umode_t mode);
+struct file *stmk_member_file(struct stmk_env *env, bool writable);
+
+/* map_store.c */
+int stmk_map_store_init(void);
+void stmk_map_store_exit(void);
+int stmk_map_store(struct stmk_env *env, struct vm_area_struct *vma);
+void stmk_free_pages(struct stmk_env *env);
+
+/* map_slot.c */
+int stmk_map_slot(struct stmk_member *member, struct vm_area_struct *vma);
+long stmk_map_slot_number(struct file *file, struct stmk_slot_args __user *arg);
+long stmk_map_slot_ioctl(struct stmk_member *member, unsigned int cmd, void __user *arg);
+
+/* user.c */
+struct stmk_user *stmk_user_get(void);
+void stmk_user_put(struct stmk_user *user);
+int stmk_user_add_region(struct stmk_user *user);
+void stmk_user_remove_region(struct stmk_user *user);
+int stmk_user_charge(struct stmk_user *user, unsigned long pages);
+void stmk_user_uncharge(struct stmk_user *user, unsigned long pages);
+void stmk_user_pace_fence(struct stmk_user *user);
+void stmk_user_init(void);
+
+#endif
