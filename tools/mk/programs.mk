@@ -21,6 +21,8 @@ all: $(addprefix $(O)/,$(products)) $(samples) | toolchain
 engine_flags := -I$(SRC)/libstmk/local -I$(SRC)/kmod -fno-strict-aliasing \
 	-Wno-unused-parameter -Wno-sign-compare
 $(O)/obj/kmod/%.o $(O)/obj/libstmk/local/%.o: private dir_flags := $(engine_flags)
+# An exception or a thread's exit may unwind through a body's caller.
+$(O)/obj/libstmk/%.o: private dir_flags := -fexceptions -fno-semantic-interposition
 $(O)/obj/tools/stmkctl/%.o: private dir_flags := -I$(SRC)/tools/stmkctl
 
 $(O)/sources: FORCE | toolchain
@@ -29,7 +31,7 @@ $(O)/sources: FORCE | toolchain
 $(O)/libstmk.a: $(call objects,$(lib_sources)) $(O)/sources
 	$(archive)
 
-so_flags := -shared -Wl,-soname,$(soname),--version-script,$(lib_map),-z,defs
+so_flags := -shared -Wl,-soname,$(soname),--version-script,$(lib_map),-z,defs,-z,nodelete
 $(O)/$(soname): $(call objects,$(lib_sources)) $(lib_map) $(O)/sources
 	$(call link,$(CC) $(so_flags),$(lib_libs))
 

@@ -1,0 +1,46 @@
+/* SPDX-License-Identifier: MIT */
+/* An array that grows by realloc(), so nothing may point into it. */
+#ifndef STMK_ARRAY_H
+#define STMK_ARRAY_H
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "barrier.h"
+
+#define STMK_ARRAY(type)	struct { type *at; size_t len; size_t room; }
+
+/* What an idle handle keeps of each array. */
+#define STMK_ARRAY_KEPT_BYTES	(64 << 10)
+
+/* Leaves *@room as it is if there is no memory. */
+void *stmk_array_grow(void *at, size_t *room, size_t wanted, size_t size);
+
+#define stmk_array_reserve(array, more) ({					\
+	typeof(array) a_ = (array);						\
+	size_t wanted_ = a_->len + (more);					\
+										\
+	if (unlikely(wanted_ > a_->room))					\
+		a_->at = stmk_array_grow(a_->at, &a_->room, wanted_, sizeof(*a_->at)); \
+	wanted_ > a_->room ? -ENOMEM : 0;					\
+})
+
+/* A new last element, or NULL. */
+#define stmk_array_push(array) ({						\
+	typeof(array) p_ = (array);						\
+										\
+	stmk_array_reserve(p_, 1) ? NULL : &p_->at[p_->len++];			\
+})
+
+#define stmk_array_clear(array) do {						\
+	typeof(array) c_ = (array);						\
+										\
+	c_->len = 0;								\
+	if (unlikely(c_->room > STMK_ARRAY_KEPT_BYTES / sizeof(*c_->at))) {	\
+		free(c_->at);							\
+		c_->at = NULL;							\
+		c_->room = 0;							\
+	}									\
+} while (0)
+
+#endif

@@ -1,0 +1,133 @@
+// SPDX-License-Identifier: MIT
+/* A handle's life, and the calls for a caller's own retry loop. */
+#include <unistd.h>
+
+#include "registry.h"
+#include "tx.h"
+
+int stmk_tx_open(struct stmk_region *region, struct stmk_tx **opened)
+{
+	struct stmk_tx *tx;
+	int err;
+
+	if (!region || !opened)
+		return -EINVAL;
+	tx = calloc(1, sizeof(*tx));
+	if (!tx)
+		return -ENOMEM;
+	tx->eventfd = -1;
+	err = stmk_port_open(region, &tx->port);
+	if (!err) {
+		tx->region = region;
+		err = stmk_record_open(region->info.id, region->info.order, &tx->recorder);
+	}
+	if (err) {
+		stmk_tx_detach(tx);
+		stmk_tx_free(tx);
+		return err;
+	}
+	if (region->store)
+		stmk_view_init(&tx->view, region, &tx->port);
+	stmk_registry_add_handle(tx);
+	*opened = tx;
+	return 0;
+}
+
+static void cut_off(struct stmk_tx *tx)
+{
+	tx->region = NULL;
+	tx->error = -EBADF;
+	tx->retry = false;
+	tx->quick = 0;
+}
+
+/* Gives up the slot. A live transaction's hooks wait for stmk_abort(). */
+void stmk_tx_detach(struct stmk_tx *tx)
+{
+	if (!tx->region)
+		return;
+	if (tx->live && tx->recorder)
+		stmk_record_ending(tx->recorder);
+	stmk_port_close(tx->region, &tx->port);
+	if (tx->live && tx->recorder)
+		stmk_record_ended(tx->recorder, RECORD_ABORTED);
+	cut_off(tx);
+}
+
+/* In a child of fork(), where the slot is not mapped. */
+void stmk_tx_disown(struct stmk_tx *tx)
+{
+	tx->hooks.all.len = 0;
+	cut_off(tx);
+}
+
+void stmk_tx_free(struct stmk_tx *tx)
+{
+	if (tx->recorder)
+		stmk_record_close(tx->recorder);
+	if (tx->eventfd >= 0)
+		close(tx->eventfd);
+	stmk_changes_destroy(&tx->changes);
+	stmk_arena_destroy(&tx->arena);
+	free(tx->hooks.all.at);
+	free(tx->request.at);
+	free(tx);
+}
+
+/* A body ends its transaction by returning, and in no other way. */
+static int check_outside_body(struct stmk_tx *tx)
+{
+	return unlikely(tx->depth || tx->of_thread) ? stmk_tx_fail(tx, -EINVAL) : 0;
+}
+
+void stmk_tx_close(struct stmk_tx *tx)
+{
+	if (!tx || check_outside_body(tx))
+		return;
+	stmk_abort(tx);
+	stmk_registry_remove_handle(tx);
+	stmk_tx_free(tx);
+}
+
+int stmk_begin(struct stmk_tx *tx, unsigned int mode)
+{
+	if (unlikely(!tx->region))
+		return -EBADF;
+	if (unlikely(tx->live))
+		return -EBUSY;
+	if (unlikely(tx->of_thread || !stmk_mode_is_valid(mode)))
+		return -EINVAL;
+	tx->deadline = STMK_NO_DEADLINE;
+	return stmk_policy_begin(tx, mode, &tx->tries);
+}
+
+int stmk_commit(struct stmk_tx *tx)
+{
+	int err = check_outside_body(tx);
+
+	if (unlikely(err || !tx->live))
+		return err ?: tx->region ? -EINVAL : -EBADF;
+	err = stmk_tx_commit(tx);
+	stmk_policy_ended(tx, &tx->tries, err == -EAGAIN && !tx->retry);
+	stmk_tx_run_hooks(tx, !err);
+	return err;
+}
+
+void stmk_abort(struct stmk_tx *tx)
+{
+	if (check_outside_body(tx) || !tx->live)
+		return;
+	stmk_tx_abort(tx);
+	stmk_policy_ended(tx, &tx->tries, tx->error == -EAGAIN && !tx->retry);
+	stmk_tx_run_hooks(tx, false);
+}
+
+int stmk_wait(struct stmk_tx *tx, uint64_t deadline_ns)
+{
+	return check_outside_body(tx) ?: stmk_tx_wait(tx, deadline_ns);
+}
+
+int stmk_error(const struct stmk_tx *tx)
+{
+	return tx->error;
+}

@@ -1,0 +1,201 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * libstmk: transactions over memory shared between processes.
+ *
+ * A region holds objects; an object is a run of bytes named by a stmk_ref that
+ * means the same in every process. Objects are touched only in a transaction.
+ *
+ * Calls that return int give 0 or a negative errno. Calls that return a pointer
+ * give NULL and leave the errno in stmk_error(). A failed access sticks: later
+ * accesses in that transaction fail too, and it cannot commit. Undoing a nested
+ * body clears that body's error, unless it is -EAGAIN, -ETIMEDOUT or -EBADF.
+ *
+ *   -EAGAIN     conflict; stmk_run() runs the body again
+ *   -ESTALE     the ref was freed, or never existed; refs are not reused
+ *   -EMSGSIZE   the object is smaller than the size asked for, or past the size limit
+ *   -EROFS      a write in a read-only transaction or region
+ *   -ENOSPC     the region is at max_bytes
+ *   -ETIMEDOUT  the deadline passed
+ *   -EBADF      the handle belongs to the process that forked this one; a child
+ *               runs no inherited hook, and its own transactions start unnested
+ *   -EXDEV      stmk_run() on another region, from inside a body
+ *   -ENODEV     there is no /dev/stm: the module is not loaded
+ *   -EINVAL     a bad argument, or an access outside a transaction
+ *   -E2BIG      the transaction is past the limit on reads or writes
+ *   -ELOOP      bodies are nested deeper than STMK_DEPTH_MAX
+ *   -EDQUOT     the user is at the administrator's limit on regions or memory
+ */
+#ifndef STMK_H
+#define STMK_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+struct stmk_region;
+struct stmk_tx;
+
+typedef uint64_t stmk_ref;
+#define STMK_NULL ((stmk_ref)0)
+
+/* Says what an error means here and what to do about it. */
+const char *stmk_strerror(int err);
+
+/* Regions */
+
+enum stmk_open_flags {
+	STMK_O_CREAT	 = 1 << 0,
+	STMK_O_EXCL	 = 1 << 1,
+	STMK_O_RDONLY	 = 1 << 2,
+	STMK_O_TEMPORARY = 1 << 3, /* gone with its last user; else it lasts until stmk_unlink() */
+	STMK_O_LOCAL	 = 1 << 4, /* a new region for this process's threads; needs no module */
+	STMK_O_PLAIN	 = 1 << 5, /* every access is an ioctl, as with an unknown page layout */
+};
+
+/* Which finished transactions a later one must be serialized after. */
+enum stmk_order {
+	STMK_ORDER_REAL_TIME,	/* all of them */
+	STMK_ORDER_HANDLE,	/* those on the same handle; stmk_run() has one per thread */
+	STMK_ORDER_NONE,
+};
+
+/* Used when the region is created. Zero is every field's default. */
+struct stmk_options {
+	uint32_t size;		/* sizeof(struct stmk_options) */
+	uint32_t mode;		/* permission bits; 0600 */
+	uint64_t max_bytes;	/* memory is taken as needed, up to this; 1 GiB */
+	uint32_t order;		/* enum stmk_order */
+	uint32_t reserved;
+};
+
+/*
+ * Names are scoped by IPC namespace. @name NULL makes an unnamed region, shared
+ * by fork(). @options may be NULL.
+ */
+int stmk_open(const char *name, unsigned int flags, const struct stmk_options *options,
+	      struct stmk_region **region);
+void stmk_close(struct stmk_region *region);
+int stmk_unlink(const char *name);
+
+/* Finds the object called @name, or creates it as @size zero bytes. */
+int stmk_root(struct stmk_region *region, const char *name, size_t size, stmk_ref *ref);
+
+/* Transactions */
+
+/* What happens when another transaction overwrites something this one has read. */
+enum stmk_mode {
+	STMK_AUTO,	/* the cheapest remedy allowed; takes priority rather than starve */
+	STMK_RESTART,	/* start again */
+	STMK_REORDER,	/* commit in the past; start again only on a precedence cycle */
+	STMK_READ_ONLY = 5, /* never aborts; reads the latest versions that stay consistent */
+	STMK_SNAPSHOT,	/* never aborts; reads the state at its start, and logs nothing */
+};
+
+/*
+ * Returns 0 to commit. Any other value discards its writes and goes to the caller.
+ * Only the transaction's own state causes a rerun, never the value, even -EAGAIN;
+ * and a failed access's error replaces the value.
+ */
+typedef int stmk_body(struct stmk_tx *tx, void *arg);
+
+/*
+ * Runs @body until an attempt meets no conflict. Inside a body it acts as
+ * stmk_nested(), under the outer mode. @deadline_ns is a CLOCK_MONOTONIC time.
+ */
+int stmk_run(struct stmk_region *region, unsigned int mode, stmk_body *body, void *arg);
+int stmk_run_until(struct stmk_region *region, unsigned int mode, stmk_body *body, void *arg,
+		   uint64_t deadline_ns);
+
+/*
+ * A handle runs one transaction at a time, on any thread, with the caller's own
+ * retry loop. stmk_commit() and stmk_abort() both end the transaction, whatever
+ * they return. A transaction that wrote nothing and met no error commits, unless
+ * it read a forwarded value that did not.
+ */
+int stmk_tx_open(struct stmk_region *region, struct stmk_tx **tx);
+void stmk_tx_close(struct stmk_tx *tx);
+int stmk_begin(struct stmk_tx *tx, unsigned int mode);
+int stmk_commit(struct stmk_tx *tx);
+void stmk_abort(struct stmk_tx *tx);
+int stmk_error(const struct stmk_tx *tx);
+
+/* Objects. Pointers are aligned for any type, and valid until the transaction ends. */
+
+/* The object in place, at least @size bytes. A later write need not show through it. */
+const void *stmk_read(struct stmk_tx *tx, stmk_ref ref, size_t size);
+/* The same for an object of any size, which it gives too. */
+const void *stmk_read_whole(struct stmk_tx *tx, stmk_ref ref, size_t *size);
+/* Reads the object and gives this transaction's private copy of it. */
+void *stmk_modify(struct stmk_tx *tx, stmk_ref ref, size_t size);
+/* Replaces the object, size too, without reading it. A private copy from before is void. */
+int stmk_write(struct stmk_tx *tx, stmk_ref ref, const void *data, size_t size);
+/* Adds, wrapping, to the int64_t at @offset as it is at commit. Adds alone never conflict. */
+int stmk_add(struct stmk_tx *tx, stmk_ref ref, size_t offset, int64_t delta);
+ssize_t stmk_size(struct stmk_tx *tx, stmk_ref ref);
+/* A new object of @size zero bytes; it exists only if the transaction commits. */
+void *stmk_alloc(struct stmk_tx *tx, size_t size, stmk_ref *ref);
+int stmk_free(struct stmk_tx *tx, stmk_ref ref);
+
+/* Names. An unbound name looks up as STMK_NULL; binding STMK_NULL removes a name. */
+int stmk_lookup(struct stmk_tx *tx, const char *name, stmk_ref *ref);
+int stmk_bind(struct stmk_tx *tx, const char *name, stmk_ref ref);
+
+/* Composition */
+
+#define STMK_DEPTH_MAX 256
+
+/*
+ * `return stmk_retry(tx);` sleeps until something that was read changes, then runs
+ * again. It gives -EINVAL in a snapshot, or if nothing was read.
+ */
+int stmk_retry(struct stmk_tx *tx);
+/* The same for a handle: aborts its transaction and sleeps. UINT64_MAX is no deadline. */
+int stmk_wait(struct stmk_tx *tx, uint64_t deadline_ns);
+/*
+ * The same without sleeping. Gives a descriptor that polls readable from the change
+ * until the handle's next transaction. It belongs to the handle: do not close it.
+ */
+int stmk_wait_fd(struct stmk_tx *tx);
+/* Runs @first; if it retries, undoes it and runs @second; if both retry, waits on both. */
+int stmk_or_else(struct stmk_tx *tx, stmk_body *first, stmk_body *second, void *arg);
+/*
+ * Runs @body; if that returns nonzero, undoes its writes alone and returns the value.
+ * Its reads still count. It must call stmk_modify() itself for what it changes.
+ */
+int stmk_nested(struct stmk_tx *tx, stmk_body *body, void *arg);
+/* Runs once, after the commit. Dropped with the attempt or nested body that set it. */
+int stmk_on_commit(struct stmk_tx *tx, void (*fn)(void *arg), void *arg);
+/* Runs when the work after this call is undone. */
+int stmk_on_abort(struct stmk_tx *tx, void (*fn)(void *arg), void *arg);
+
+/* Upkeep */
+
+/* Counts since the region was created, then its state now. New fields go at the end. */
+struct stmk_stats {
+	uint64_t commits;	/* of transactions that wrote */
+	uint64_t aborts;
+	uint64_t spare_aborts;	/* of STMK_REORDER, forced by a budget and not by a cycle */
+	uint64_t reordered;
+	uint64_t rollbacks;
+	uint64_t forwarded;
+	uint64_t objects;	/* the users' own */
+	uint64_t old_versions;
+	uint64_t graph_nodes;
+	uint64_t handles;
+	uint64_t bytes_used;	/* by objects, old versions, the graph and reader tables */
+	uint64_t bytes_resident;
+};
+
+int stmk_stat(struct stmk_region *region, struct stmk_stats *stats, size_t size);
+/* Frees now every version that no live transaction can read. It also happens by itself. */
+int stmk_gc(struct stmk_region *region);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif /* STMK_H */

@@ -1,0 +1,244 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The shim: the kernel interfaces that kmod/core uses, in userspace. It stands
+ * in for kmod/host.h, so that STMK_O_LOCAL runs the module's own engine.
+ */
+#ifndef STMK_LOCAL_HOST_H
+#define STMK_LOCAL_HOST_H
+
+#include <assert.h>
+#include <errno.h>
+#include <limits.h>
+#include <pthread.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+#include <linux/types.h>
+#include <urcu/list.h>
+
+#include "../barrier.h"
+
+/* Types and arithmetic */
+
+typedef __u8 u8;
+typedef __u16 u16;
+typedef __u32 u32;
+typedef __u64 u64;
+typedef __s64 s64;
+
+#ifndef __user
+#define __user
+#endif
+
+#define U16_MAX			UINT16_MAX
+#define U32_MAX			UINT32_MAX
+#define NSEC_PER_USEC		1000L
+#define ERESTARTSYS		EINTR
+
+#define BIT(n)			(1UL << (n))
+#define BUILD_BUG_ON(cond)	static_assert(!(cond), #cond)
+#define DIV_ROUND_UP(n, d)	(((n) + (d) - 1) / (d))
+#define ALIGN(n, a)		(((n) + ((typeof(n))(a) - 1)) & ~((typeof(n))(a) - 1))
+#define upper_32_bits(n)	((u32)((u64)(n) >> 32))
+#define lower_32_bits(n)	((u32)(n))
+#define array_index_nospec(index, size)	(index)
+
+#define PASTE_(a, b)		a##b
+#define PASTE(a, b)		PASTE_(a, b)
+#define PICK_(op, a, b, x, y)	({ __auto_type x = (a); __auto_type y = (b); x op y ? x : y; })
+#define PICK(op, a, b)		PICK_(op, a, b, PASTE(x_, __COUNTER__), PASTE(y_, __COUNTER__))
+#define min(a, b)		PICK(<, a, b)
+#define max(a, b)		PICK(>, a, b)
+#define min_t(type, a, b)	min((type)(a), (type)(b))
+#define max_t(type, a, b)	max((type)(a), (type)(b))
+#define min3(a, b, c)		min(min(a, b), c)
+#define max3(a, b, c)		max(max(a, b), c)
+#define clamp(n, low, high)	min(max(n, low), high)
+#define swap(a, b)		do { typeof(a) t_ = (a); (a) = (b); (b) = t_; } while (0)
+
+static inline int fls(unsigned int n)
+{
+	return n ? 32 - __builtin_clz(n) : 0;
+}
+
+static inline u32 hash_64(u64 value, unsigned int bits)
+{
+	return value * 0x9e3779b97f4a7c15ULL >> (64 - bits);
+}
+
+static inline void *ERR_PTR(long err)
+{
+	return (void *)err;
+}
+
+static inline long PTR_ERR(const void *ptr)
+{
+	return (long)ptr;
+}
+
+static inline bool IS_ERR(const void *ptr)
+{
+	return (unsigned long)ptr >= -4095UL;
+}
+
+static inline void sort(void *base, size_t count, size_t size,
+			int (*compare)(const void *, const void *), void *unused)
+{
+	if (count)
+		qsort(base, count, size, compare);
+}
+
+/* Lists */
+
+#define list_head		cds_list_head
+#define INIT_LIST_HEAD		CDS_INIT_LIST_HEAD
+#define list_add		cds_list_add
+#define list_add_tail		cds_list_add_tail
+#define list_del		cds_list_del
+#define list_del_init		cds_list_del_init
+#define list_empty		cds_list_empty
+#define list_first_entry	cds_list_first_entry
+#define list_for_each_entry	cds_list_for_each_entry
+#define list_for_each_entry_safe cds_list_for_each_entry_safe
+
+/* Bitmaps */
+
+#define BITS_PER_LONG		(sizeof(long) * CHAR_BIT)
+#define BITS_TO_LONGS(n)	DIV_ROUND_UP(n, BITS_PER_LONG)
+#define DECLARE_BITMAP(name, n)	unsigned long name[BITS_TO_LONGS(n)]
+
+static inline bool test_bit(unsigned long n, const unsigned long *map)
+{
+	return map[n / BITS_PER_LONG] & BIT(n % BITS_PER_LONG);
+}
+
+static inline void __set_bit(unsigned long n, unsigned long *map)
+{
+	map[n / BITS_PER_LONG] |= BIT(n % BITS_PER_LONG);
+}
+
+static inline void __clear_bit(unsigned long n, unsigned long *map)
+{
+	map[n / BITS_PER_LONG] &= ~BIT(n % BITS_PER_LONG);
+}
+
+static inline bool __test_and_clear_bit(unsigned long n, unsigned long *map)
+{
+	bool was = test_bit(n, map);
+
+	__clear_bit(n, map);
+	return was;
+}
+
+static inline bool test_and_set_bit_lock(unsigned int n, unsigned long *word)
+{
+	return __atomic_fetch_or(word, BIT(n), __ATOMIC_ACQUIRE) & BIT(n);
+}
+
+/* The engine keeps nothing else in the word. */
+static inline void clear_bit_unlock(unsigned int n, unsigned long *word)
+{
+	__atomic_store_n(word, 0, __ATOMIC_RELEASE);
+}
+
+unsigned long stmk_shim_find(const unsigned long *map, unsigned long size, unsigned long from,
+			     bool set);
+unsigned long stmk_shim_find_area(const unsigned long *map, unsigned long size, unsigned long from,
+				  unsigned long count);
+void stmk_shim_fill(unsigned long *map, unsigned long from, unsigned long count, bool set);
+
+#define find_next_bit(map, size, from)		stmk_shim_find(map, size, from, true)
+#define find_next_zero_bit(map, size, from)	stmk_shim_find(map, size, from, false)
+#define bitmap_find_next_zero_area(map, size, from, count, align) \
+	stmk_shim_find_area(map, size, from, count)
+#define bitmap_set(map, from, count)		stmk_shim_fill(map, from, count, true)
+#define bitmap_clear(map, from, count)		stmk_shim_fill(map, from, count, false)
+#define bitmap_zero(map, count)			memset(map, 0, BITS_TO_LONGS(count) * sizeof(long))
+
+/* Memory. The engine's pages need not be the machine's. */
+
+#define PAGE_SHIFT		12
+#define PAGE_SIZE		(1UL << PAGE_SHIFT)
+#define PAGE_ALIGN(n)		ALIGN(n, PAGE_SIZE)
+
+/* Every allocation asks this first. It is weak, so that a test can make them fail in turn. */
+bool stmk_shim_should_fail(void);
+void *stmk_shim_alloc(size_t count, size_t size, bool zero);
+void *stmk_shim_alloc_pages(size_t size);
+
+#define kmalloc(size, gfp)		stmk_shim_alloc(1, size, false)
+#define kzalloc(size, gfp)		stmk_shim_alloc(1, size, true)
+#define kcalloc(count, size, gfp)	stmk_shim_alloc(count, size, true)
+#define kvcalloc(count, size, gfp)	stmk_shim_alloc(count, size, true)
+#define kvmalloc_array(count, size, gfp) stmk_shim_alloc(count, size, false)
+#define __vmalloc(size, gfp)		stmk_shim_alloc_pages(size)
+#define kfree				free
+#define kvfree				free
+#define vfree				free
+
+/* User memory. Of the bad addresses, only NULL can be told. */
+
+#define u64_to_user_ptr(address)	((void *)(uintptr_t)(address))
+#define put_user(value, to)		({ *(to) = (value); 0; })
+
+static inline unsigned long copy_from_user(void *to, const void *from, size_t size)
+{
+	if (!to || !from)
+		return size;
+	memcpy(to, from, size);
+	return 0;
+}
+
+#define copy_to_user copy_from_user
+
+static inline unsigned long clear_user(void *to, size_t size)
+{
+	if (!to)
+		return size;
+	memset(to, 0, size);
+	return 0;
+}
+
+/* Tasks */
+
+struct mutex {
+	pthread_mutex_t mutex;
+};
+
+typedef struct {
+	char unused;
+} wait_queue_head_t;
+
+void stmk_shim_lock_contended(struct mutex *lock);
+
+static inline void mutex_lock(struct mutex *lock)
+{
+	if (pthread_mutex_trylock(&lock->mutex))
+		stmk_shim_lock_contended(lock);
+}
+
+#define mutex_init(lock)		pthread_mutex_init(&(lock)->mutex, NULL)
+#define mutex_destroy(lock)		pthread_mutex_destroy(&(lock)->mutex)
+#define mutex_unlock(lock)		pthread_mutex_unlock(&(lock)->mutex)
+#define lockdep_assert_held(lock)	((void)(lock))
+#define init_waitqueue_head(queue)	((void)(queue))
+#define cond_resched()			((void)0)
+#define fatal_signal_pending(task)	false
+
+struct eventfd_ctx;
+
+struct eventfd_ctx *stmk_shim_eventfd_get(int fd);
+void stmk_shim_eventfd_put(struct eventfd_ctx *ctx);
+void stmk_eventfd_signal(struct eventfd_ctx *ctx);
+u64 stmk_shim_random(void);
+
+#define eventfd_ctx_fdget	stmk_shim_eventfd_get
+#define eventfd_ctx_put		stmk_shim_eventfd_put
+#define get_random_u64		stmk_shim_random
+#define ktime_get_ns		stmk_now
+
+#include "../clock.h"
+
+#endif

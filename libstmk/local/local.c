@@ -1,0 +1,151 @@
+// SPDX-License-Identifier: MIT
+/* The engine's environment for STMK_O_LOCAL: what kmod/ is to it in the kernel. */
+#include <linux/futex.h>
+#include <linux/membarrier.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "../../kmod/core/region.h"
+#include "local.h"
+
+/* The engine writes the store through one mapping, and the caller reads it through another. */
+struct stmk_env {
+	struct stmk_region *region;
+	void *store;
+	void *view;
+	size_t bytes;
+	bool writable;
+};
+
+void (*stmk_local_entry_hook)(void);
+
+void *stmk_env_add_page(struct stmk_env *env, unsigned long index)
+{
+	return stmk_shim_should_fail() ? ERR_PTR(-ENOMEM) : env->store + (index << PAGE_SHIFT);
+}
+
+/* This zeroes the parts of larger pages too. */
+void stmk_env_remove_pages(struct stmk_env *env, unsigned long index, unsigned long count)
+{
+	void *start = env->store + (index << PAGE_SHIFT);
+
+	if (getpagesize() != PAGE_SIZE || madvise(start, count << PAGE_SHIFT, MADV_REMOVE))
+		memset(start, 0, count << PAGE_SHIFT);
+}
+
+/* A library should start no thread, so only commits and stmk_gc() collect. */
+void stmk_env_defer(struct stmk_env *env)
+{
+}
+
+static int membarrier(int cmd)
+{
+	return syscall(SYS_membarrier, cmd, 0, 0);
+}
+
+void stmk_env_fence(struct stmk_env *env)
+{
+	/* It worked at open, and without it readers could be given freed memory. */
+	if (membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED))
+		abort();
+}
+
+int stmk_env_sleep(struct stmk_event *event, u32 seen, u64 deadline, bool interruptible)
+{
+	struct timespec until = stmk_timespec(deadline);
+
+	if (!syscall(SYS_futex, &event->count, FUTEX_WAIT_BITSET_PRIVATE, seen,
+		     deadline == STMK_NO_DEADLINE ? NULL : &until, NULL, FUTEX_BITSET_MATCH_ANY))
+		return 0;
+	return errno == ETIMEDOUT || (errno == EINTR && interruptible) ? -errno : 0;
+}
+
+void stmk_env_wake(struct stmk_event *event)
+{
+	syscall(SYS_futex, &event->count, FUTEX_WAKE_PRIVATE, INT_MAX);
+}
+
+static int map_store(struct stmk_env *env, u64 bytes)
+{
+	env->bytes = bytes;
+	if (env->bytes != bytes)
+		return -ENOMEM;
+	env->store = mmap(NULL, bytes, PROT_READ | PROT_WRITE,
+			  MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+	if (env->store == MAP_FAILED)
+		return -ENOMEM;
+	env->view = mremap(env->store, 0, bytes, MREMAP_MAYMOVE);
+	/* Valgrind refuses a second mapping; all that is lost is the protection. */
+	if (env->view == MAP_FAILED)
+		env->view = env->store;
+	else
+		mprotect(env->view, bytes, PROT_READ);
+	return 0;
+}
+
+static void unmap_store(struct stmk_env *env)
+{
+	if (env->view != env->store)
+		munmap(env->view, env->bytes);
+	munmap(env->store, env->bytes);
+}
+
+int stmk_local_open(struct stmk_open_args *args, struct stmk_env **opened, const void **store)
+{
+	struct stmk_env *env;
+	int err = stmk_region_check(args);
+
+	if (err)
+		return err;
+	if (membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED))
+		return -EOPNOTSUPP;
+	env = calloc(1, sizeof(*env));
+	err = env ? map_store(env, stmk_store_bytes(args->max_bytes)) : -ENOMEM;
+	if (err) {
+		free(env);
+		return err;
+	}
+	env->region = stmk_region_create(env, args->max_bytes, args->order);
+	if (IS_ERR(env->region)) {
+		err = PTR_ERR(env->region);
+		unmap_store(env);
+		free(env);
+		return err;
+	}
+	env->writable = !(args->flags & STMK_OPEN_RDONLY);
+	stmk_region_describe(env->region, args);
+	args->id = get_random_u64();
+	*opened = env;
+	*store = env->view;
+	return 0;
+}
+
+void stmk_local_close(struct stmk_env *env)
+{
+	stmk_region_destroy(env->region);
+	unmap_store(env);
+	free(env);
+}
+
+int stmk_local_slot_open(struct stmk_env *env, struct stmk_slot **slot, void **page)
+{
+	*slot = stmk_slot_open(env->region, env->writable, getpid());
+	if (IS_ERR(*slot))
+		return PTR_ERR(*slot);
+	*page = (*slot)->page;
+	return 0;
+}
+
+void stmk_local_slot_close(struct stmk_slot *slot)
+{
+	stmk_slot_close(slot);
+}
+
+int stmk_local_ioctl(struct stmk_env *env, struct stmk_slot *slot, unsigned int cmd, void *arg)
+{
+	if (stmk_local_entry_hook)
+		stmk_local_entry_hook();
+	return slot ? stmk_slot_ioctl(slot, cmd, arg) :
+		      stmk_region_ioctl(env->region, env->writable, cmd, arg);
+}

@@ -1,0 +1,109 @@
+// SPDX-License-Identifier: MIT
+/* The parts of the shim that are not worth inlining. */
+#include <fcntl.h>
+#include <sys/eventfd.h>
+#include <sys/random.h>
+#include <unistd.h>
+
+#include "host.h"
+
+/* The kernel's mutex spins while its owner runs, and commits are short. */
+#define LOCK_SPINS	2000
+
+unsigned long stmk_shim_find(const unsigned long *map, unsigned long size, unsigned long from,
+			     bool set)
+{
+	unsigned long word;
+
+	while (from < size) {
+		word = map[from / BITS_PER_LONG];
+		word = (set ? word : ~word) >> from % BITS_PER_LONG;
+		if (word)
+			return min(from + __builtin_ctzl(word), size);
+		from += BITS_PER_LONG - from % BITS_PER_LONG;
+	}
+	return size;
+}
+
+unsigned long stmk_shim_find_area(const unsigned long *map, unsigned long size, unsigned long from,
+				  unsigned long count)
+{
+	unsigned long taken;
+
+	for (;; from = taken) {
+		from = find_next_zero_bit(map, size, from);
+		if (count > size - from)
+			return size;
+		taken = find_next_bit(map, from + count, from);
+		if (taken == from + count)
+			return from;
+	}
+}
+
+void stmk_shim_fill(unsigned long *map, unsigned long from, unsigned long count, bool set)
+{
+	for (; count; count--, from++) {
+		if (set)
+			__set_bit(from, map);
+		else
+			__clear_bit(from, map);
+	}
+}
+
+__attribute__((weak)) bool stmk_shim_should_fail(void)
+{
+	return false;
+}
+
+void *stmk_shim_alloc(size_t count, size_t size, bool zero)
+{
+	if (stmk_shim_should_fail())
+		return NULL;
+	return zero ? calloc(count, size) : reallocarray(NULL, count, size);
+}
+
+void *stmk_shim_alloc_pages(size_t size)
+{
+	void *pages = stmk_shim_should_fail() ? NULL : aligned_alloc(PAGE_SIZE, size);
+
+	return pages ? memset(pages, 0, size) : NULL;
+}
+
+void stmk_shim_lock_contended(struct mutex *lock)
+{
+	int i;
+
+	for (i = 0; i < LOCK_SPINS; i++) {
+		cpu_relax();
+		if (!pthread_mutex_trylock(&lock->mutex))
+			return;
+	}
+	pthread_mutex_lock(&lock->mutex);
+}
+
+/* A descriptor of our own, plus one, stands for the kernel's reference. */
+struct eventfd_ctx *stmk_shim_eventfd_get(int fd)
+{
+	long copy = fcntl(fd, F_DUPFD_CLOEXEC, 0);
+
+	return copy < 0 ? ERR_PTR(-errno) : (struct eventfd_ctx *)(copy + 1);
+}
+
+void stmk_shim_eventfd_put(struct eventfd_ctx *ctx)
+{
+	close((long)ctx - 1);
+}
+
+void stmk_eventfd_signal(struct eventfd_ctx *ctx)
+{
+	eventfd_write((long)ctx - 1, 1);
+}
+
+u64 stmk_shim_random(void)
+{
+	u64 value;
+
+	if (getrandom(&value, sizeof(value), GRND_NONBLOCK) != sizeof(value))
+		value = stmk_now() * 0x9e3779b97f4a7c15ULL + getpid();
+	return value;
+}

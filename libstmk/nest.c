@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: MIT
+/* Bodies within a transaction. */
+#include "registry.h"
+#include "tx.h"
+
+struct frame {
+	struct stmk_tx *tx;
+	struct stmk_tx *outer;
+	struct stmk_savepoint point;
+	size_t nr_hooks;
+	bool keep;
+};
+
+/* Also runs when an exception or the thread's exit unwinds the body. */
+static void leave(struct frame *frame)
+{
+	struct stmk_tx *tx = frame->tx;
+
+	if (frame->keep) {
+		stmk_changes_keep(&tx->changes, &frame->point);
+	} else {
+		stmk_changes_undo(&tx->changes, &frame->point);
+		if (tx->error != -EAGAIN && tx->error != -ETIMEDOUT && tx->error != -EBADF)
+			stmk_tx_forgive(tx);
+		stmk_hooks_undo(tx, frame->nr_hooks);
+	}
+	tx->depth--;
+	stmk_thread.current = frame->outer;
+}
+
+static int run_frame(struct stmk_tx *tx, stmk_body *body, void *arg)
+{
+	struct frame frame __attribute__((cleanup(leave))) = {
+		.tx = tx,
+		.outer = stmk_thread.current,
+		.nr_hooks = tx->hooks.all.len,
+	};
+	int ret;
+
+	stmk_changes_enter(&tx->changes, &frame.point);
+	tx->depth++;
+	stmk_thread.current = tx;
+	ret = body(tx, arg);
+	ret = tx->error ?: ret;
+	frame.keep = !ret;
+	return ret;
+}
+
+/* If the body retries, the transaction sleeps no longer than @deadline. */
+int stmk_nested_until(struct stmk_tx *tx, stmk_body *body, void *arg, uint64_t deadline)
+{
+	int ret = stmk_tx_check(tx);
+
+	if (ret)
+		return ret;
+	if (!body || tx->depth >= STMK_DEPTH_MAX)
+		return stmk_tx_fail(tx, body ? -ELOOP : -EINVAL);
+	ret = run_frame(tx, body, arg);
+	if (tx->retry && deadline < tx->wait_deadline)
+		tx->wait_deadline = deadline;
+	return ret;
+}
+
+int stmk_nested(struct stmk_tx *tx, stmk_body *body, void *arg)
+{
+	return stmk_nested_until(tx, body, arg, STMK_NO_DEADLINE);
+}
+
+static void leave_alternative(struct stmk_tx **tx)
+{
+	(*tx)->alternatives--;
+}
+
+static int run_first(struct stmk_tx *tx, stmk_body *first, void *arg)
+{
+	struct stmk_tx *counted __attribute__((cleanup(leave_alternative))) = tx;
+
+	counted->alternatives++;
+	return stmk_nested(tx, first, arg);
+}
+
+int stmk_or_else(struct stmk_tx *tx, stmk_body *first, stmk_body *second, void *arg)
+{
+	int ret = stmk_tx_check(tx) ?: second ? 0 : stmk_tx_fail(tx, -EINVAL);
+
+	if (ret)
+		return ret;
+	ret = run_first(tx, first, arg);
+	if (!tx->retry)
+		return ret;
+	stmk_tx_forgive(tx);
+	return stmk_nested(tx, second, arg);
+}

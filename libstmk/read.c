@@ -1,0 +1,153 @@
+// SPDX-License-Identifier: MIT
+/* Reading objects. The internal calls make their errors stick. */
+#include <string.h>
+
+#include "tx.h"
+
+/* What a plain read asks for at first. A larger object takes a second call. */
+#define PLAIN_GUESS	1024
+
+static int read_plainly(struct stmk_tx *tx, struct stmk_read_args *args, const void **data)
+{
+	char guess[PLAIN_GUESS];
+	void *copy;
+	int err;
+
+	args->data = (uintptr_t)guess;
+	args->capacity = sizeof(guess);
+	err = stmk_tx_call(tx, STMK_IOC_READ, args);
+	if (err || !args->size)
+		return err;
+	copy = stmk_arena_alloc(&tx->arena, args->size);
+	if (!copy)
+		return -ENOMEM;
+	*data = copy;
+	if (args->size <= sizeof(guess)) {
+		memcpy(copy, guess, args->size);
+		return 0;
+	}
+	/* A transaction never gets two versions of one object. */
+	args->data = (uintptr_t)copy;
+	args->capacity = args->size;
+	return stmk_tx_call(tx, STMK_IOC_READ, args);
+}
+
+static int read_by_kernel(struct stmk_tx *tx, uint64_t ref, struct stmk_object *object)
+{
+	struct stmk_read_args args = { .slot = tx->port.id, .ref = ref };
+	const void *store = tx->region->store;
+	int err;
+
+	object->data = NULL;
+	if (store) {
+		err = stmk_tx_call(tx, STMK_IOC_READ, &args);
+		object->data = store + args.offset + sizeof(struct stmk_version);
+	} else {
+		err = read_plainly(tx, &args, &object->data);
+	}
+	object->size = args.size;
+	object->stamp = args.stamp;
+	tx->has_reads = true;
+	return tx->by_kernel ? err : stmk_view_resume(&tx->view) ?: err;
+}
+
+/* Reads the committed object, whatever this transaction has done to it. */
+int stmk_tx_read(struct stmk_tx *tx, uint64_t ref, struct stmk_object *object)
+{
+	int ret;
+
+	if (stmk_tx_read_quickly(tx, ref, object))
+		return 0;
+	ret = tx->by_kernel ? STMK_ASK_KERNEL : stmk_view_read(&tx->view, ref, object);
+	if (ret == -EAGAIN)
+		WRITE_ONCE(tx->port.page->aborts, tx->port.page->aborts + 1);
+	if (ret == STMK_ASK_KERNEL)
+		ret = read_by_kernel(tx, ref, object);
+	if (ret)
+		return stmk_tx_fail(tx, ret);
+	if (tx->recorder)
+		stmk_record_read(tx->recorder, ref, object->data, object->size, object->stamp);
+	return 0;
+}
+
+/* Gives the latest version's size without reading it. */
+int stmk_tx_peek(struct stmk_tx *tx, uint64_t ref, uint32_t *size)
+{
+	struct stmk_read_args args = { .slot = tx->port.id, .flags = STMK_READ_PEEK, .ref = ref };
+	int err;
+
+	if (likely(tx->region->store)) {
+		*size = stmk_view_peek(&tx->view, ref);
+		return 0;
+	}
+	err = stmk_tx_call(tx, STMK_IOC_READ, &args);
+	*size = args.size;
+	return err ? stmk_tx_fail(tx, err) : 0;
+}
+
+/* Reads the object as this transaction has left it. */
+int stmk_tx_see(struct stmk_tx *tx, uint64_t ref, struct stmk_object *object)
+{
+	struct stmk_change *change = stmk_changes_find(&tx->changes, ref);
+	int err;
+
+	if (!change || change->op == STMK_OP_NONE)
+		return stmk_tx_read(tx, ref, object);
+	if (change->op == STMK_OP_ADD) {
+		err = stmk_tx_copy(tx, ref, 0, &change);
+		if (err)
+			return err;
+	}
+	change->lent = true;
+	*object = (struct stmk_object){ change->data, change->size, 0 };
+	return 0;
+}
+
+static __attribute__((noinline)) const void *read_slowly(struct stmk_tx *tx, stmk_ref ref,
+							 size_t at_least, size_t *size)
+{
+	struct stmk_object object;
+
+	if (stmk_tx_check_ref(tx, ref) || stmk_tx_see(tx, ref, &object))
+		return NULL;
+	if (!object.size || object.size < at_least) {
+		stmk_tx_fail(tx, object.size ? -EMSGSIZE : -ESTALE);
+		return NULL;
+	}
+	if (size)
+		*size = object.size;
+	return object.data;
+}
+
+static inline bool is_quick(struct stmk_tx *tx, stmk_ref ref, struct stmk_object *object)
+{
+	return likely(!stmk_changes_may_have(&tx->changes, ref)) &&
+	       likely(stmk_tx_read_quickly(tx, ref, object));
+}
+
+const void *stmk_read(struct stmk_tx *tx, stmk_ref ref, size_t size)
+{
+	struct stmk_object object;
+
+	if (is_quick(tx, ref, &object) && likely(object.size >= size && object.size))
+		return object.data;
+	return read_slowly(tx, ref, size, NULL);
+}
+
+const void *stmk_read_whole(struct stmk_tx *tx, stmk_ref ref, size_t *size)
+{
+	struct stmk_object object;
+
+	if (is_quick(tx, ref, &object) && likely(object.size && size)) {
+		*size = object.size;
+		return object.data;
+	}
+	return read_slowly(tx, ref, 0, size);
+}
+
+ssize_t stmk_size(struct stmk_tx *tx, stmk_ref ref)
+{
+	size_t size;
+
+	return stmk_read_whole(tx, ref, &size) ? (ssize_t)size : tx->error;
+}

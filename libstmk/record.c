@@ -1,0 +1,403 @@
+// SPDX-License-Identifier: MIT
+/* Writes a handle's steps to a shared mapping of a file, where SIGKILL cannot lose them. */
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "record.h"
+
+#define FIRST_BYTES	4096
+#define MAX_STEP_BYTES	(4 << 20)
+
+/* Bytes that the transaction was given, and may look at until it ends. */
+struct loan {
+	const void *data;
+	size_t size;
+};
+
+struct recorder {
+	/* The file is opened only to grow, so that recording takes no descriptors. */
+	char *path;
+	pid_t pid;
+	struct record_header *header;
+	size_t size;
+	uint64_t nr_entries;	/* the header has those that are published */
+	uint64_t time;		/* of stmk_record_beginning() */
+	uint64_t begin;		/* the present transaction's first entry */
+	bool live;
+	/* One for each of its reads, which follow @begin. */
+	struct loan *loans;
+	size_t nr_loans, max_loans;
+};
+
+static uint64_t now(void)
+{
+	struct timespec time;
+
+	clock_gettime(CLOCK_MONOTONIC, &time);
+	return time.tv_sec * 1000000000ull + time.tv_nsec;
+}
+
+static uint64_t mix(uint64_t x)
+{
+	x = (x ^ x >> 32) * 0xd6e8feb86659fd93;
+	x = (x ^ x >> 32) * 0xd6e8feb86659fd93;
+	return x ^ x >> 32;
+}
+
+/* Odd, so that any change to one word changes the sum. */
+static uint64_t weight(size_t offset)
+{
+	return mix(offset + 1) | 1;
+}
+
+static void hash(struct record_entry *entry, const char *data, size_t size)
+{
+	uint64_t sum = mix(size), chain = sum;
+
+	for (size_t offset = 0; offset < size; offset += 8) {
+		uint64_t word = 0;
+
+		if (size - offset >= 8)
+			memcpy(&word, data + offset, 8);
+		else
+			memcpy(&word, data + offset, size - offset);
+		sum += word * weight(offset);
+		chain = mix(chain + word);
+	}
+	entry->sum = sum;
+	entry->detail = chain;
+}
+
+static struct record_entry *entry_at(const struct recorder *r, uint64_t index)
+{
+	return (struct record_entry *)(r->header + 1) + index;
+}
+
+static uint64_t bytes_for(uint64_t nr_entries)
+{
+	return sizeof(struct record_header) + nr_entries * sizeof(struct record_entry);
+}
+
+/* Space is claimed first, since a full disk would otherwise be a SIGBUS. */
+static int map_file(struct recorder *r, int fd, size_t size)
+{
+	int err = posix_fallocate(fd, r->size, size - r->size);
+	void *map;
+
+	if (err)
+		return -err;
+	map = r->header ? mremap(r->header, r->size, size, MREMAP_MAYMOVE) :
+			  mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+	if (map == MAP_FAILED)
+		return -errno;
+	r->header = map;
+	r->size = size;
+	return 0;
+}
+
+/* The program goes on, and the mark keeps what is left from being judged. */
+static void give_up(struct recorder *r, int err)
+{
+	fprintf(stderr, "libstmk: recording to %s has stopped: %s\n", r->path, strerror(-err));
+	r->header->error = -err;
+	r->live = false;
+}
+
+static bool make_room(struct recorder *r, uint64_t nr_entries, uint64_t bytes)
+{
+	uint64_t need = bytes_for(r->nr_entries + nr_entries) + bytes;
+	int saved_errno, fd, err = -EFBIG;
+
+	if (need <= r->size)
+		return true;
+	saved_errno = errno;
+	need += r->size < MAX_STEP_BYTES ? r->size : MAX_STEP_BYTES;
+	if (need <= SIZE_MAX / 2) {
+		fd = open(r->path, O_RDWR | O_CLOEXEC | O_NOFOLLOW);
+		err = fd < 0 ? -errno : map_file(r, fd, need & ~(uint64_t)(FIRST_BYTES - 1));
+		if (fd >= 0)
+			close(fd);
+	}
+	if (err)
+		give_up(r, err);
+	errno = saved_errno;
+	return !err;
+}
+
+static struct record_entry *append(struct recorder *r, struct record_entry entry)
+{
+	struct record_entry *place = entry_at(r, r->nr_entries++);
+
+	*place = entry;
+	return place;
+}
+
+/* Only this thread's death can come between the stores, so only the compiler needs a fence. */
+static void publish(struct recorder *r)
+{
+	__atomic_signal_fence(__ATOMIC_SEQ_CST);
+	__atomic_store_n(&r->header->nr_entries, r->nr_entries, __ATOMIC_RELAXED);
+	__atomic_signal_fence(__ATOMIC_SEQ_CST);
+}
+
+static int make_directories(const char *dir)
+{
+	char *path = strdup(dir), *end = path;
+	int err = path ? 0 : -ENOMEM;
+
+	while (!err && *end) {
+		char next;
+
+		end = strchrnul(end + 1, '/');
+		next = *end;
+		*end = '\0';
+		if (mkdir(path, 0777) && errno != EEXIST)
+			err = -errno;
+		*end = next;
+	}
+	free(path);
+	return err;
+}
+
+/* The directory is fixed at first use, so that a later chdir() cannot split the recording. */
+static const char *absolute(const char *dir)
+{
+	static char *start;
+	char *cwd, *none = NULL;
+
+	if (dir[0] == '/')
+		return "";
+	if (!__atomic_load_n(&start, __ATOMIC_ACQUIRE)) {
+		cwd = getcwd(NULL, 0);
+		if (cwd && !__atomic_compare_exchange_n(&start, &none, cwd, false, __ATOMIC_RELEASE,
+							__ATOMIC_RELAXED))
+			free(cwd);
+	}
+	return __atomic_load_n(&start, __ATOMIC_ACQUIRE);
+}
+
+static int create_file(struct recorder *r, const char *dir, const struct record_header *header)
+{
+	const char *base = absolute(dir);
+	char *slash;
+	int fd, err;
+
+	if (!base)
+		return -ENOENT;
+	if (asprintf(&r->path, "%s%s%s/%016" PRIx64 "-%d-XXXXXX" RECORD_SUFFIX, base,
+		     *base ? "/" : "", dir, header->region, r->pid) < 0) {
+		r->path = NULL;
+		return -ENOMEM;
+	}
+	slash = strrchr(r->path, '/');
+	*slash = '\0';
+	err = access(r->path, F_OK) ? make_directories(r->path) : 0;
+	*slash = '/';
+	if (err)
+		return err;
+
+	fd = mkostemps(r->path, strlen(RECORD_SUFFIX), O_CLOEXEC);
+	if (fd < 0)
+		return -errno;
+	/* Before it grows, so that a kill leaves it either empty or valid. */
+	errno = ENOSPC;
+	err = write(fd, header, sizeof(*header)) == sizeof(*header) ? map_file(r, fd, FIRST_BYTES) :
+								      -errno;
+	close(fd);
+	if (err)
+		unlink(r->path);
+	return err;
+}
+
+int stmk_record_open(uint64_t region, uint32_t order, struct recorder **recorder)
+{
+	const char *dir = secure_getenv("STMK_RECORD");
+	struct record_header header = {
+		.magic = RECORD_MAGIC, .version = RECORD_VERSION, .order = order, .region = region,
+	};
+	struct recorder *r;
+	int err;
+
+	*recorder = NULL;
+	if (!dir || !*dir)
+		return 0;
+	r = calloc(1, sizeof(*r));
+	if (!r)
+		return -ENOMEM;
+	r->pid = getpid();
+	header.pid = r->pid;
+	err = create_file(r, dir, &header);
+	if (err) {
+		fprintf(stderr, "libstmk: cannot record in %s, as STMK_RECORD asks: %s\n", dir,
+			strerror(-err));
+		free(r->path);
+		free(r);
+		return err;
+	}
+	*recorder = r;
+	return 0;
+}
+
+void stmk_record_close(struct recorder *r)
+{
+	/* If this fails the spare room stays, and does no harm. */
+	if (r->pid == getpid() && !r->live)
+		(void)!truncate(r->path, bytes_for(r->nr_entries));
+	munmap(r->header, r->size);
+	free(r->loans);
+	free(r->path);
+	free(r);
+}
+
+void stmk_record_beginning(struct recorder *r)
+{
+	r->time = now();
+}
+
+void stmk_record_begun(struct recorder *r, uint32_t mode, uint64_t start)
+{
+	if (r->header->error || !make_room(r, 1, 0))
+		return;
+	r->live = true;
+	r->begin = r->nr_entries;
+	r->nr_loans = 0;
+	append(r, (struct record_entry){
+		.type = RECORD_BEGIN, .detail = mode, .time = r->time, .stamp = start,
+	});
+	publish(r);
+}
+
+static bool lend(struct recorder *r, const void *data, size_t size)
+{
+	if (r->nr_loans == r->max_loans) {
+		size_t max = 2 * r->max_loans ?: 16;
+		struct loan *loans = reallocarray(r->loans, max, sizeof(*loans));
+
+		if (!loans) {
+			give_up(r, -ENOMEM);
+			return false;
+		}
+		r->loans = loans;
+		r->max_loans = max;
+	}
+	r->loans[r->nr_loans++] = (struct loan){ data, size };
+	return true;
+}
+
+void stmk_record_read(struct recorder *r, uint64_t ref, const void *data, size_t size,
+		      uint64_t stamp)
+{
+	struct record_entry read = { .type = RECORD_READ, .ref = ref, .stamp = stamp };
+
+	if (!r->live || !make_room(r, 1, 0) || !lend(r, data, size))
+		return;
+	hash(&read, data, size);
+	append(r, read);
+	publish(r);
+}
+
+/* Bytes that changed while the program held them are recorded as a second read. */
+static void check_loans(struct recorder *r, size_t first)
+{
+	for (size_t i = first; r->live && i < r->nr_loans; i++) {
+		struct record_entry before = *entry_at(r, r->begin + 1 + i), after = before;
+
+		hash(&after, r->loans[i].data, r->loans[i].size);
+		if (memcmp(&after, &before, sizeof(after)) && make_room(r, 1, 0)) {
+			append(r, after);
+			publish(r);
+		}
+	}
+	r->nr_loans = first;
+}
+
+void stmk_record_ending(struct recorder *r)
+{
+	check_loans(r, 0);
+}
+
+static void append_change(struct recorder *r, const struct stmk_write *write)
+{
+	struct record_entry change = { .type = RECORD_WRITE, .ref = write->ref };
+
+	if (write->op == STMK_OP_ADD) {
+		change.type = RECORD_ADD;
+		change.detail = write->size % 8 != 0;
+		change.sum = write->data * weight(write->size);
+	} else if (write->op != STMK_OP_FREE) {
+		hash(&change, (const void *)(uintptr_t)write->data, write->size);
+	}
+	append(r, change);
+}
+
+struct stmk_commit_args *stmk_record_commit(struct recorder *r, struct stmk_commit_args *args)
+{
+	const struct stmk_write *writes = (const void *)(uintptr_t)args->writes;
+	const struct record_entry absence = { .type = RECORD_READ };
+	uint32_t count = args->nr_writes;
+	struct record_receipt *receipt;
+
+	check_loans(r, 0);
+	if (!r->live || !make_room(r, 2ull * count + 1, record_receipt_size(count)))
+		return args;
+	/* An allocation finds that nothing has its ref. */
+	for (uint32_t i = 0; i < count; i++)
+		if (writes[i].op == STMK_OP_CREATE)
+			append(r, absence)->ref = writes[i].ref;
+	for (uint32_t i = 0; i < count; i++)
+		append_change(r, &writes[i]);
+	append(r, (struct record_entry){ .type = RECORD_COMMIT, .detail = count, .time = now() });
+
+	receipt = memset(entry_at(r, r->nr_entries), 0, record_receipt_size(count));
+	receipt->args = *args;
+	receipt->args.placed = (uintptr_t)receipt->placed;
+	receipt->args.stamp = 0;
+	publish(r);
+	return &receipt->args;
+}
+
+void stmk_record_ended(struct recorder *r, enum record_outcome outcome)
+{
+	struct record_entry *last;
+
+	if (!r->live || !make_room(r, 1, 0))
+		return;
+	last = entry_at(r, r->nr_entries - 1);
+	if (last->type == RECORD_COMMIT)
+		record_take_receipt(last);
+	append(r, (struct record_entry){ .type = RECORD_END, .detail = outcome, .time = now() });
+	publish(r);
+	r->live = false;
+}
+
+size_t stmk_record_nr_reads(const struct recorder *r)
+{
+	return r->nr_loans;
+}
+
+void stmk_record_rollback(struct recorder *r, size_t nr_kept)
+{
+	uint64_t begin = r->begin;
+
+	if (r->nr_loans > nr_kept)
+		check_loans(r, nr_kept);
+	stmk_record_ended(r, RECORD_ABORTED);
+	if (r->header->error || !make_room(r, 1 + nr_kept, 0))
+		return;
+	/* The heir keeps the first begin, since that is when its reads were made. */
+	r->begin = r->nr_entries;
+	for (size_t i = 0; i <= nr_kept; i++)
+		append(r, *entry_at(r, begin + i));
+	publish(r);
+	r->nr_loans = nr_kept;
+	r->live = true;
+}

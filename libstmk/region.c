@@ -1,0 +1,203 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "registry.h"
+
+#define KERNEL_FLAGS	(STMK_O_CREAT | STMK_O_EXCL | STMK_O_RDONLY | STMK_O_TEMPORARY)
+
+_Static_assert(STMK_O_CREAT == STMK_OPEN_CREATE && STMK_O_EXCL == STMK_OPEN_EXCL &&
+	       STMK_O_RDONLY == STMK_OPEN_RDONLY && STMK_O_TEMPORARY == STMK_OPEN_TEMPORARY &&
+	       STMK_ORDER_HANDLE == STMK_REGION_HANDLE && STMK_ORDER_NONE == STMK_REGION_UNORDERED &&
+	       sizeof(struct stmk_stats) == sizeof(struct stmk_counts),
+	       "these go to the kernel as they are");
+
+static int device_call(unsigned int cmd, void *arg)
+{
+	int fd = open(STMK_DEVICE, O_RDWR | O_CLOEXEC), ret;
+
+	/* From the ioctl, -ENOENT means that there is no such region. */
+	if (fd < 0)
+		return errno == ENOENT || errno == ENXIO ? -ENODEV : -errno;
+	ret = ioctl(fd, cmd, arg);
+	if (ret < 0)
+		ret = -errno;
+	close(fd);
+	return ret;
+}
+
+int stmk_region_call(struct stmk_region *region, const struct stmk_port *port, unsigned int cmd,
+		     void *arg)
+{
+	if (region->fd >= 0)
+		return ioctl(region->fd, cmd, arg) ? -errno : 0;
+	if (region->dead)
+		return -EBADF;
+	return stmk_local_ioctl(region->env, port ? port->local : NULL, cmd, arg);
+}
+
+int stmk_port_open(struct stmk_region *region, struct stmk_port *port)
+{
+	struct stmk_slot_args args = {};
+	void *page;
+	int err;
+
+	if (region->dead)
+		return -EBADF;
+	if (region->env) {
+		err = stmk_local_slot_open(region->env, &port->local, &page);
+		port->page = err ? NULL : page;
+		return err;
+	}
+	page = mmap(NULL, region->info.slot_bytes, PROT_READ | PROT_WRITE, MAP_SHARED, region->fd,
+		    STMK_OFFSET_SLOT);
+	if (page == MAP_FAILED)
+		return -errno;
+	port->page = page;
+	args.address = (uintptr_t)page;
+	err = stmk_region_call(region, NULL, STMK_IOC_SLOT, &args);
+	if (err)
+		stmk_port_close(region, port);
+	port->id = args.slot;
+	return err;
+}
+
+void stmk_port_close(struct stmk_region *region, struct stmk_port *port)
+{
+	if (port->local)
+		stmk_local_slot_close(port->local);
+	else
+		munmap(port->page, region->info.slot_bytes);
+	*port = (struct stmk_port){};
+}
+
+/* A caller from a later release may pass more, as long as it asks nothing by it. */
+static int take_options(const struct stmk_options *options, struct stmk_open_args *args)
+{
+	size_t i;
+
+	if (options->size && options->size < sizeof(*options))
+		return -EINVAL;
+	if (options->size > 4096)
+		return -E2BIG;
+	for (i = sizeof(*options); i < options->size; i++)
+		if (((const char *)options)[i])
+			return -E2BIG;
+	args->mode = options->mode;
+	args->max_bytes = options->max_bytes;
+	args->order = options->order;
+	args->reserved = options->reserved;
+	return 0;
+}
+
+static int open_shared(struct stmk_region *region, bool plain)
+{
+	void *store = MAP_FAILED;
+	int err = -ENOMEM;
+
+	region->fd = device_call(STMK_IOC_OPEN, &region->info);
+	if (region->fd < 0)
+		return region->fd;
+	if (plain || region->info.layout != STMK_LAYOUT)
+		return 0;
+	if (region->info.store_bytes <= SIZE_MAX) {
+		store = mmap(NULL, region->info.store_bytes, PROT_READ, MAP_SHARED, region->fd,
+			     STMK_OFFSET_STORE);
+		err = store == MAP_FAILED ? -errno : 0;
+	}
+	if (!err)
+		region->store = store;
+	/* With no room for it in this address space, the plain ioctls still work. */
+	if (!err || err == -ENOMEM)
+		return 0;
+	close(region->fd);
+	return err;
+}
+
+static int open_local(struct stmk_region *region, bool plain)
+{
+	int err = stmk_local_open(&region->info, &region->env, &region->store);
+
+	region->fd = -1;
+	if (plain)
+		region->store = NULL;
+	return err;
+}
+
+int stmk_open(const char *name, unsigned int flags, const struct stmk_options *options,
+	      struct stmk_region **opened)
+{
+	struct stmk_open_args args = {
+		.name = (uintptr_t)name,
+		.name_len = name ? strnlen(name, STMK_NAME_MAX + 1) : 0,
+		.flags = flags & KERNEL_FLAGS,
+	};
+	struct stmk_region *region;
+	int err;
+
+	if (!opened || flags & ~(KERNEL_FLAGS | STMK_O_LOCAL | STMK_O_PLAIN) ||
+	    (name && flags & STMK_O_LOCAL))
+		return -EINVAL;
+	err = options ? take_options(options, &args) : 0;
+	err = err ?: stmk_registry_init();
+	if (err)
+		return err;
+	region = calloc(1, sizeof(*region));
+	if (!region)
+		return -ENOMEM;
+	region->info = args;
+	region->writable = !(flags & STMK_O_RDONLY);
+	err = (flags & STMK_O_LOCAL ? open_local : open_shared)(region, flags & STMK_O_PLAIN);
+	if (err) {
+		free(region);
+		return err;
+	}
+	stmk_registry_add_region(region);
+	*opened = region;
+	return 0;
+}
+
+void stmk_close(struct stmk_region *region)
+{
+	/* Another thread may have been inside a dead one's engine at the fork. */
+	if (!region || region->dead)
+		return;
+	stmk_registry_remove_region(region);
+	if (region->env) {
+		stmk_local_close(region->env);
+	} else {
+		if (region->store)
+			munmap((void *)region->store, region->info.store_bytes);
+		close(region->fd);
+	}
+	free(region);
+}
+
+int stmk_unlink(const char *name)
+{
+	struct stmk_unlink_args args = { .name = (uintptr_t)name };
+
+	if (!name)
+		return -EINVAL;
+	args.name_len = strnlen(name, STMK_NAME_MAX + 1);
+	return device_call(STMK_IOC_UNLINK, &args);
+}
+
+int stmk_stat(struct stmk_region *region, struct stmk_stats *stats, size_t size)
+{
+	struct stmk_stat_args args = { .counts = (uintptr_t)stats, .size = size };
+
+	if (!region || !stats || args.size != size)
+		return -EINVAL;
+	return stmk_region_call(region, NULL, STMK_IOC_STAT, &args);
+}
+
+int stmk_gc(struct stmk_region *region)
+{
+	return region ? stmk_region_call(region, NULL, STMK_IOC_COLLECT, NULL) : -EINVAL;
+}

@@ -1,0 +1,122 @@
+// SPDX-License-Identifier: MIT
+/* One transaction's beginning and end. No hook runs from here. */
+#include "tx.h"
+
+static void allow_quick_reads(struct stmk_tx *tx)
+{
+	tx->quick = tx->by_kernel || tx->recorder ? 0 : tx->view.nr_refs - STMK_NAME_BUCKETS;
+}
+
+int stmk_tx_fail(struct stmk_tx *tx, int err)
+{
+	if (!tx->error || (!tx->live && tx->region))
+		tx->error = err;
+	tx->quick = 0;
+	return tx->error;
+}
+
+/* The body that failed has been undone. */
+void stmk_tx_forgive(struct stmk_tx *tx)
+{
+	tx->error = 0;
+	tx->retry = false;
+	allow_quick_reads(tx);
+}
+
+static int prepare(struct stmk_tx *tx)
+{
+	if (unlikely(tx->recorder))
+		stmk_record_beginning(tx->recorder);
+	return unlikely(tx->polling) ? stmk_tx_stop_polling(tx) : 0;
+}
+
+static void begun(struct stmk_tx *tx, uint32_t mode, uint64_t stamp, bool by_kernel)
+{
+	tx->live = true;
+	tx->by_kernel = by_kernel;
+	tx->may_write = mode != STMK_TX_SNAPSHOT && mode != STMK_TX_READ_ONLY;
+	tx->has_reads = false;
+	tx->mode = mode;
+	tx->began = stamp;
+	tx->wait_deadline = STMK_NO_DEADLINE;
+	tx->supply.taken = 0;
+	stmk_tx_forgive(tx);
+	if (unlikely(tx->recorder))
+		stmk_record_begun(tx->recorder, mode, stamp);
+}
+
+static int begin_by_kernel(struct stmk_tx *tx, uint32_t mode)
+{
+	struct stmk_begin_args args = { .slot = tx->port.id, .mode = mode };
+	int err = stmk_tx_call(tx, STMK_IOC_BEGIN, &args);
+
+	if (!err)
+		begun(tx, mode, args.stamp, true);
+	return err;
+}
+
+int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode)
+{
+	int err = prepare(tx);
+
+	if (unlikely(err))
+		return err;
+	if (!tx->region->writable)
+		mode = STMK_TX_SNAPSHOT;
+	if (unlikely(!tx->region->store))
+		return begin_by_kernel(tx, mode);
+	err = mode == STMK_TX_SNAPSHOT ? stmk_view_begin_snapshot(&tx->view) :
+					 stmk_view_begin_logged(&tx->view, mode);
+	if (likely(!err))
+		begun(tx, mode, tx->view.began, false);
+	return err;
+}
+
+/* Waits for priority, and begins with it. */
+int stmk_tx_begin_first(struct stmk_tx *tx, uint64_t age, uint64_t lease_ns)
+{
+	struct stmk_priority_args args = {
+		.slot = tx->port.id,
+		.age = age,
+		.lease_ns = lease_ns,
+		.deadline = tx->deadline,
+	};
+	int err = prepare(tx);
+
+	if (err)
+		return err;
+	do {
+		err = stmk_tx_call(tx, STMK_IOC_PRIORITY, &args);
+	} while (err == -EINTR);
+	if (!err)
+		begun(tx, STMK_TX_RESTART, args.stamp, true);
+	return err;
+}
+
+/* Unless an ioctl has ended it, which @kernel_knows says, this comes after stmk_record_ending(). */
+void stmk_tx_end(struct stmk_tx *tx, enum record_outcome outcome, bool kernel_knows)
+{
+	struct stmk_abort_args args = { .slot = tx->port.id };
+
+	if (likely(tx->region)) {
+		if (likely(!tx->by_kernel))
+			stmk_view_end(&tx->view);
+		else if (!kernel_knows)
+			stmk_tx_call(tx, STMK_IOC_ABORT, &args);
+		if (unlikely(tx->recorder))
+			stmk_record_ended(tx->recorder, outcome);
+	}
+	tx->live = false;
+	tx->quick = 0;
+	if (tx->changes.all.len || unlikely(tx->by_kernel)) {
+		stmk_changes_clear(&tx->changes);
+		stmk_arena_clear(&tx->arena);
+	}
+}
+
+void stmk_tx_abort(struct stmk_tx *tx)
+{
+	if (unlikely(tx->recorder) && tx->region)
+		stmk_record_ending(tx->recorder);
+	stmk_tx_end(tx, RECORD_ABORTED, false);
+}

@@ -1,0 +1,174 @@
+/* SPDX-License-Identifier: MIT */
+/* A handle and its transaction, and how the parts of the library call each other. */
+#ifndef STMK_TX_H
+#define STMK_TX_H
+
+#include "arena.h"
+#include "changes.h"
+#include "policy.h"
+#include "record.h"
+#include "view.h"
+
+#define STMK_REFS_BATCH_MAX	256
+
+struct stmk_hook {
+	void (*fn)(void *arg);
+	void *arg;
+	bool on_commit;
+};
+
+struct stmk_hooks {
+	STMK_ARRAY(struct stmk_hook) all;
+};
+
+/**
+ * struct stmk_supply - refs that the kernel has reserved for a handle
+ * @next:  the first in @at that no transaction has taken
+ * @len:   and the end of them
+ * @taken: by this transaction
+ * @batch: how many to ask for
+ * @at:    oldest first
+ */
+struct stmk_supply {
+	uint32_t next;
+	uint32_t len;
+	uint32_t taken;
+	uint32_t batch;
+	uint64_t at[2 * STMK_REFS_BATCH_MAX];
+};
+
+/**
+ * struct stmk_tx - a handle
+ * @quick:        how many indexes past the names' may be read by the view alone.
+ *		  It is 0 whenever anything else has to be done or checked.
+ * @view:         unless @by_kernel
+ * @changes:      the write set
+ * @arena:        private copies
+ * @error:        the first failed access
+ * @live:         a transaction is running
+ * @by_kernel:    it begins, reads and ends by ioctl
+ * @may_write:    its mode and region allow writes
+ * @has_reads:    it has read by ioctl
+ * @retry:        @error is stmk_retry()'s, and no conflict
+ * @mode:         STMK_TX_*
+ * @depth:        bodies running on it
+ * @alternatives: how many of them are the first of a stmk_or_else()
+ * @began:        its start stamp
+ * @deadline:     for any sleep
+ * @wait_deadline: an earlier one, from a nested body that retried
+ * @hooks:        in the order of their setting
+ * @request:      the commit's writes
+ * @recorder:     NULL unless STMK_RECORD is set
+ * @region:       NULL once it has been closed, or this process is a child
+ * @port:         its slot
+ * @tries:        for a caller's own retry loop
+ * @eventfd:      for stmk_wait_fd(), or -1
+ * @polling:      the kernel may signal that
+ * @of_thread:    it is stmk_run()'s
+ * @link:         the registry's
+ * @supply:       for stmk_alloc()
+ */
+struct stmk_tx {
+	uint64_t quick;
+	struct stmk_view view;
+	struct stmk_changes changes;
+	struct stmk_arena arena;
+	int error;
+	bool live;
+	bool by_kernel;
+	bool may_write;
+	bool has_reads;
+	bool retry;
+	uint32_t mode;
+	unsigned int depth;
+	unsigned int alternatives;
+	uint64_t began;
+	uint64_t deadline;
+	uint64_t wait_deadline;
+	struct stmk_hooks hooks;
+
+	STMK_ARRAY(struct stmk_write) request;
+	struct recorder *recorder;
+
+	struct stmk_region *region;
+	struct stmk_port port;
+	struct stmk_tries tries;
+	int eventfd;
+	bool polling;
+	bool of_thread;
+	struct cds_list_head link;
+	struct stmk_supply supply;
+};
+
+/* handle.c */
+void stmk_tx_detach(struct stmk_tx *tx);
+void stmk_tx_disown(struct stmk_tx *tx);
+void stmk_tx_free(struct stmk_tx *tx);
+
+/* tx.c */
+int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode);
+int stmk_tx_begin_first(struct stmk_tx *tx, uint64_t age, uint64_t lease_ns);
+void stmk_tx_end(struct stmk_tx *tx, enum record_outcome outcome, bool kernel_knows);
+void stmk_tx_abort(struct stmk_tx *tx);
+int stmk_tx_fail(struct stmk_tx *tx, int err);
+void stmk_tx_forgive(struct stmk_tx *tx);
+
+/* read.c */
+int stmk_tx_read(struct stmk_tx *tx, uint64_t ref, struct stmk_object *object);
+int stmk_tx_peek(struct stmk_tx *tx, uint64_t ref, uint32_t *size);
+int stmk_tx_see(struct stmk_tx *tx, uint64_t ref, struct stmk_object *object);
+
+/* write.c */
+int stmk_tx_copy(struct stmk_tx *tx, uint64_t ref, size_t size, struct stmk_change **change);
+int stmk_tx_replace(struct stmk_tx *tx, uint64_t ref, size_t size, void **data);
+
+/* supply.c */
+int stmk_supply_take(struct stmk_tx *tx, uint64_t *ref);
+void stmk_supply_order(struct stmk_supply *supply, struct stmk_refs *refs);
+
+/* commit.c */
+int stmk_tx_commit(struct stmk_tx *tx);
+
+/* hooks.c */
+void stmk_hooks_finish(struct stmk_tx *tx, bool committed);
+void stmk_hooks_undo(struct stmk_tx *tx, size_t keep);
+
+/* nest.c */
+int stmk_nested_until(struct stmk_tx *tx, stmk_body *body, void *arg, uint64_t deadline);
+
+/* wait.c */
+int stmk_tx_wait(struct stmk_tx *tx, uint64_t deadline);
+int stmk_tx_stop_polling(struct stmk_tx *tx);
+
+static inline int stmk_tx_call(struct stmk_tx *tx, unsigned int cmd, void *arg)
+{
+	return stmk_region_call(tx->region, &tx->port, cmd, arg);
+}
+
+/* Gives 0 if an access may go ahead. */
+static inline int stmk_tx_check(struct stmk_tx *tx)
+{
+	return likely(tx->live) ? tx->error : stmk_tx_fail(tx, -EINVAL);
+}
+
+/* The same for a ref from the caller, to whom the names' buckets are not objects. */
+static inline int stmk_tx_check_ref(struct stmk_tx *tx, uint64_t ref)
+{
+	return stmk_tx_check(tx) ?: unlikely(STMK_IS_NAME_REF(ref)) ? stmk_tx_fail(tx, -ESTALE) : 0;
+}
+
+/* Runs the hooks of the transaction that has just ended. They may use the handle, or close it. */
+static inline void stmk_tx_run_hooks(struct stmk_tx *tx, bool committed)
+{
+	if (unlikely(tx->hooks.all.len))
+		stmk_hooks_finish(tx, committed);
+}
+
+static inline bool stmk_tx_read_quickly(struct stmk_tx *tx, uint64_t ref,
+					struct stmk_object *object)
+{
+	return likely(STMK_REF_INDEX(ref) - STMK_NAME_BUCKETS < tx->quick) &&
+	       stmk_view_read_quickly(&tx->view, ref, object);
+}
+
+#endif

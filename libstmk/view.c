@@ -1,0 +1,377 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Nothing protects a version until it is in the log, so every walk here is
+ * speculative: it stays within the mapping, and its result counts only if the
+ * gate has not moved.
+ */
+#include <errno.h>
+
+#include "view.h"
+
+/* A look takes about as long as this many turns. After that, sleeping is cheaper. */
+#define GATE_SPINS	1024
+/* Validations after which having the log drained costs less than going on. */
+#define CHECKS_MAX	16384
+/* Beside STMK_ASK_KERNEL: the gate moved. */
+#define MOVED		2
+
+/* A place in a version list. */
+struct cursor {
+	const struct stmk_version *version;	/* NULL past the oldest */
+	uint64_t stamp;
+	uint32_t size;
+};
+
+void stmk_view_init(struct stmk_view *view, struct stmk_region *region,
+		    const struct stmk_port *port)
+{
+	const struct stmk_header *header = region->store;
+
+	*view = (struct stmk_view){
+		.table = region->store + header->table,
+		.heap = region->store + header->heap,
+		.header = header,
+		.page = port->page,
+		.full = STMK_LOG_SPAN,
+		.nr_refs = header->nr_entries,
+		.heap_size = region->info.store_bytes - header->heap,
+		.region = region,
+		.port = port,
+	};
+}
+
+static int call_sync(const struct stmk_view *view, uint32_t flags)
+{
+	struct stmk_sync_args args = { view->port->id, flags };
+
+	return stmk_region_call(view->region, view->port, STMK_IOC_SYNC, &args);
+}
+
+/* Loads the gate, once it has none of the bits in @closed. */
+static int load_gate(const struct stmk_view *view, uint64_t closed, uint64_t *gate)
+{
+	int spins, err;
+
+	for (spins = 0;; spins++) {
+		/* Pairs with the kernel's release: we see all that the last look did. */
+		*gate = smp_load_acquire(&view->header->gate);
+		if (likely(!(*gate & closed)))
+			return 0;
+		err = spins < GATE_SPINS ? 0 : call_sync(view, 0);
+		if (err)
+			return err;
+		cpu_relax();
+	}
+}
+
+static uint64_t load_clock(const struct stmk_view *view)
+{
+	/* Pairs with a commit's release: we see every version and mark up to it. */
+	return smp_load_acquire(&view->header->clock);
+}
+
+static uint32_t load_drained(struct stmk_view *view)
+{
+	/* Pairs with the kernel's release: it is done with the entries, and has left its marks. */
+	uint32_t drained = smp_load_acquire(&view->page->drained);
+
+	view->full = drained + STMK_LOG_SPAN;
+	return drained;
+}
+
+/* Sees to it that more than @wanted positions are free. */
+static int make_room(struct stmk_view *view, uint32_t wanted)
+{
+	int err;
+
+	load_drained(view);
+	if (view->full - view->head > wanted)
+		return 0;
+	err = call_sync(view, STMK_SYNC_ROOM);
+	load_drained(view);
+	return err ?: view->full == view->head ? -EIO : 0;
+}
+
+int stmk_view_begin_logged(struct stmk_view *view, uint32_t mode)
+{
+	struct stmk_slot_page *page = view->page;
+	int err;
+
+	/* The kernel may have run transactions here. Between them, room is cheapest to make. */
+	view->head = READ_ONCE(page->head) & ~STMK_LOG_LIVE;
+	if (unlikely((int32_t)(view->full - view->head) <= (int32_t)STMK_LOG_SPAN / 4)) {
+		err = make_room(view, STMK_LOG_SPAN / 4);
+		if (err)
+			return err;
+	}
+	/* Under a closed gate the first read fails its check, and waits. */
+	load_gate(view, 0, &view->gate);
+	view->gate &= ~(STMK_GATE_CLOSED | STMK_GATE_REORDERING);
+	view->began = load_clock(view);
+	if (stmk_reads_past(mode)) {
+		WRITE_ONCE(page->watch, view->began + 1);
+		smp_mb();	/* pairs with the one before the kernel drops finished reads */
+		view->began = load_clock(view);
+	}
+	view->mode = mode;
+	view->stamp = view->began;
+	view->clock = view->began;
+	view->marks.horizon = STMK_NEVER;
+	view->checked = 0;
+	view->begin = view->head;
+	view->from = view->head + STMK_LOG_STEP;
+	/* Pairs with the kernel's acquire: any entry that we took back is void by then. */
+	smp_store_release(&page->gate, view->gate);
+	stmk_view_append(view, STMK_LOG_BEGIN | mode, view->began);
+	return 0;
+}
+
+/* Leaves the stamp for the next look, which reorders nothing across it. */
+static void note_snapshot(struct stmk_slot_page *page, uint64_t stamp)
+{
+	uint32_t count = READ_ONCE(page->nr_snapshots);
+
+	if (likely(page->snapshots[(count - 1) % STMK_SNAPSHOT_STAMPS] == stamp))
+		return;
+	smp_wmb();	/* a kernel that reads the new stamp as an old one sees the ring overrun */
+	WRITE_ONCE(page->snapshots[count % STMK_SNAPSHOT_STAMPS], stamp);
+	smp_store_release(&page->nr_snapshots, count + 1);	/* pairs with its acquire */
+}
+
+int stmk_view_begin_snapshot(struct stmk_view *view)
+{
+	int err;
+
+	view->mode = STMK_TX_SNAPSHOT;
+	do {
+		err = load_gate(view, STMK_GATE_REORDERING, &view->gate);
+		if (unlikely(err)) {
+			stmk_view_end(view);
+			return err;
+		}
+		view->stamp = load_clock(view);
+		WRITE_ONCE(view->page->snapshot, view->stamp + 1);
+		note_snapshot(view->page, view->stamp);
+		if (unlikely(view->gate & (STMK_GATE_FENCE | STMK_GATE_CLOSED)))
+			smp_mb();	/* the next look may force none */
+	} while (unlikely(!stmk_view_holds(view)));
+	view->began = view->stamp;
+	return 0;
+}
+
+static void seek(const struct stmk_view *view, struct cursor *at, uint32_t cell)
+{
+	uint64_t offset = (uint64_t)cell << STMK_CELL_SHIFT;
+
+	*at = (struct cursor){};
+	if (!cell || offset >= view->heap_size)
+		return;
+	at->version = (const void *)(view->heap + offset);
+	at->stamp = READ_ONCE(at->version->stamp);
+	at->size = READ_ONCE(at->version->size);
+}
+
+static void seek_latest(const struct stmk_view *view, struct cursor *at, uint64_t ref)
+{
+	uint64_t index = STMK_REF_INDEX(ref);
+	/* Pairs with the release that linked the version. */
+	uint64_t entry = index < view->nr_refs ? smp_load_acquire(&view->table[index]) : 0;
+
+	seek(view, at, (entry ^ ref) >> 32 ? 0 : entry);
+}
+
+/* Fails if the gate has moved, since reused memory can form a loop. */
+static bool seek_older(const struct stmk_view *view, struct cursor *at)
+{
+	/* Pairs with the release that linked a version in the past. */
+	seek(view, at, smp_load_acquire(&at->version->older));
+	return stmk_view_holds(view);
+}
+
+/* Lowers the marks to the successor of the version that @read names, if it has one. */
+static bool validate(struct stmk_view *view, const struct stmk_log_entry *read)
+{
+	uint64_t successor = STMK_NEVER;
+	struct cursor at;
+
+	for (seek_latest(view, &at, read->ref); at.version && at.stamp != read->stamp;) {
+		successor = at.stamp;
+		if (!seek_older(view, &at))
+			return false;
+	}
+	if (successor < view->marks.first)
+		view->marks.first = successor;
+	if (successor < view->marks.horizon)
+		view->marks.horizon = successor;
+	return true;
+}
+
+static void load_marks(struct stmk_view *view)
+{
+	const struct stmk_marks *marks = &view->page->marks;
+
+	if (READ_ONCE(marks->begin) != (view->begin | STMK_LOG_LIVE)) {
+		view->marks = (struct stmk_marks){ 0, 0, STMK_NEVER, STMK_NEVER, STMK_NEVER };
+		return;
+	}
+	view->marks.error = READ_ONCE(marks->error);
+	view->marks.horizon = READ_ONCE(marks->horizon);
+	view->marks.first = READ_ONCE(marks->first);
+	view->marks.limit = READ_ONCE(marks->limit);
+}
+
+static bool is_overtaken(const struct stmk_view *view)
+{
+	return view->marks.horizon <= view->clock;
+}
+
+/* Moves the view forward as far as the reads allow. Fails if the gate has moved. */
+static bool refresh(struct stmk_view *view)
+{
+	const struct stmk_log_entry *read;
+	uint32_t drained, pos;
+
+	view->clock = load_clock(view);
+	drained = load_drained(view);
+	if ((int32_t)(drained - view->from) > 0) {
+		view->from = drained;
+		view->checked = 0;
+	}
+	load_marks(view);
+	for (pos = view->from; pos != view->head; pos += STMK_LOG_STEP) {
+		read = &view->page->log[STMK_LOG_INDEX(pos)];
+		if (read->ref && !validate(view, read))
+			return false;
+		view->checked++;
+	}
+	/* A commit that is past the clock has not happened yet. */
+	if (!is_overtaken(view))
+		view->marks.horizon = STMK_NEVER;
+	view->stamp = is_overtaken(view) ? view->marks.horizon - 1 : view->clock;
+	return stmk_view_holds(view);
+}
+
+/* Takes the gate's present value, and learns what any look has found since the last. */
+static int adopt(struct stmk_view *view, bool stale)
+{
+	uint64_t gate;
+	int err;
+
+	do {
+		err = load_gate(view, STMK_GATE_CLOSED, &gate);
+		if (err)
+			return err;
+		stale |= STMK_GATE_LOOKS(gate) != STMK_GATE_LOOKS(view->gate);
+		view->gate = gate;
+		/* Pairs with the kernel's acquire: any entry that we took back is void by then. */
+		smp_store_release(&view->page->gate, gate);
+	} while (stale && !refresh(view));
+	return 0;
+}
+
+/* Call after the kernel has logged a read for the live transaction. */
+int stmk_view_resume(struct stmk_view *view)
+{
+	view->head = READ_ONCE(view->page->head) & ~STMK_LOG_LIVE;
+	return adopt(view, true);
+}
+
+/* Whether the version's writer follows the reader by its stamps alone. */
+static bool plainly_follows(const struct stmk_view *view, const struct cursor *at)
+{
+	uint64_t offset = (const char *)at->version - view->heap + STMK_TRAILER_AT(at->size);
+	const struct stmk_trailer *trailer;
+
+	if (at->stamp > view->marks.limit || at->stamp == view->marks.first)
+		return true;
+	if (at->stamp < view->marks.first || view->region->info.order != STMK_REGION_REAL_TIME ||
+	    offset >= view->heap_size)
+		return false;
+	trailer = (const void *)(view->heap + offset);
+	return at->stamp - READ_ONCE(trailer->age) >= view->marks.first;
+}
+
+static int choose(struct stmk_view *view, uint64_t ref, struct cursor *at)
+{
+	bool past = stmk_reads_past(view->mode);
+
+	seek_latest(view, at, ref);
+	if (at->stamp <= view->stamp)
+		return 0;
+	if (!is_overtaken(view)) {
+		if (!refresh(view))
+			return MOVED;
+	} else {
+		/* Only a look lowers the horizon now. */
+		view->clock = load_clock(view);
+	}
+
+	seek_latest(view, at, ref);
+	while (at->version && (at->stamp > view->clock ||
+			       (past && is_overtaken(view) && plainly_follows(view, at))))
+		if (!seek_older(view, at))
+			return MOVED;
+	if (at->stamp <= view->stamp)
+		return 0;
+	if (!stmk_view_holds(view))
+		return MOVED;
+	return past ? STMK_ASK_KERNEL : view->marks.error ?: -EAGAIN;
+}
+
+static int read_logged(struct stmk_view *view, uint64_t ref, struct cursor *at)
+{
+	int ret = 0;
+
+	if (view->head == view->full)
+		ret = make_room(view, 0);
+	else if (view->checked > CHECKS_MAX)
+		ret = call_sync(view, STMK_SYNC_DRAIN);
+	if (!ret && !stmk_view_holds(view))
+		ret = adopt(view, false);
+	ret = ret ?: choose(view, ref, at);
+	if (ret)
+		return ret;
+	/* What came from reused memory must not get into the log even for a moment. */
+	if (!stmk_view_holds(view))
+		return MOVED;
+	/* Such a ref can never exist, and would pass for the start of a transaction. */
+	return ref & STMK_REF_INVALID || stmk_view_log(view, ref, at->stamp) ? 0 : MOVED;
+}
+
+static int read_snapshot(struct stmk_view *view, uint64_t ref, struct cursor *at)
+{
+	load_gate(view, 0, &view->gate);
+	for (seek_latest(view, at, ref); at->stamp > view->stamp;)
+		if (!seek_older(view, at))
+			return MOVED;
+	return stmk_view_holds(view) ? 0 : MOVED;
+}
+
+/* Gives 0, STMK_ASK_KERNEL or an error. */
+int stmk_view_read(struct stmk_view *view, uint64_t ref, struct stmk_object *object)
+{
+	struct cursor at;
+	int ret;
+
+	do {
+		ret = view->mode == STMK_TX_SNAPSHOT ? read_snapshot(view, ref, &at) :
+						       read_logged(view, ref, &at);
+	} while (ret == MOVED);
+	if (!ret)
+		*object = (struct stmk_object){ at.size ? at.version + 1 : NULL, at.size, at.stamp };
+	return ret;
+}
+
+/* The size of the latest version. This is no read: the commit checks again. */
+uint32_t stmk_view_peek(const struct stmk_view *view, uint64_t ref)
+{
+	struct cursor at;
+	uint64_t gate;
+
+	do {
+		load_gate(view, 0, &gate);
+		seek_latest(view, &at, ref);
+		smp_rmb();	/* as in stmk_view_holds() */
+	} while (READ_ONCE(view->header->gate) != gate);
+	return at.size;
+}
