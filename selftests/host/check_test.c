@@ -110,6 +110,13 @@ TEST(an_old_version_is_opaque_but_not_conflict_opaque)
 		     conflict_opacity(text));
 }
 
+/* T1 could go first, but the value that it needs comes back. */
+TEST(values_may_repeat)
+{
+	EXPECT_STREQ("opaque\n  serial order: T2 T1 T3 T4\n",
+		     opacity("r1(x,0) w1(x,1) w2(x,0) c1 c2 r3(x,1) c3 w4(x,1) c4"));
+}
+
 TEST(faulty_reads_are_named)
 {
 	EXPECT_STREQ("not opaque\n  T1 read -7 from x, which no other transaction wrote\n",

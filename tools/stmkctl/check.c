@@ -2,9 +2,12 @@
 /* stmkctl check */
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
 
 #include "command.h"
 #include "escape.h"
+#include "history/recording.h"
 #include "history/report.h"
 
 struct check {
@@ -72,6 +75,36 @@ static int check_script(struct check *check, const char *path, struct input_erro
 	return ret;
 }
 
+static int check_recording(struct check *check, const char *path, struct input_error *error)
+{
+	struct recording recording;
+	struct history h;
+	int ret;
+
+	if (recording_open(path, &recording, error))
+		return -1;
+	if (check->criterion == CRITERION_CONFLICT_OPACITY)
+		ret = input_fail(error, 0, 0, "conflict opacity needs the time of each read, %s",
+				 "which a recording does not hold");
+	else
+		while ((ret = recording_next(&recording, &h, error)) > 0)
+			check_history(check, path, &h);
+	recording_close(&recording);
+	return ret;
+}
+
+static int check_path(struct check *check, const char *path, struct input_error *error)
+{
+	const char *suffix = strrchr(path, '.');
+	struct stat st;
+
+	if (strcmp(path, "-") && !stat(path, &st) && S_ISDIR(st.st_mode))
+		return check_recording(check, path, error);
+	if (suffix && !strcmp(suffix, RECORD_SUFFIX))
+		return input_fail(error, 0, 0, "this is part of a recording; name its directory");
+	return check_script(check, path, error);
+}
+
 static int parse_criterion(const char *word)
 {
 	static const char *const short_names[] = { "opaque", "conflict", "serializable" };
@@ -132,7 +165,7 @@ static int run_check(int argc, char **argv)
 		return usage_error(&check_command, "name a history, or - for standard input");
 
 	for (int i = optind; i < argc; i++)
-		if (check_script(&check, argv[i], &error))
+		if (check_path(&check, argv[i], &error))
 			refuse(&check, argv[i], &error);
 	return check.status;
 }

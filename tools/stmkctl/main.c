@@ -7,6 +7,7 @@
 
 static const struct command *const commands[] = {
 	&check_command,
+	&replay_command,
 };
 
 static void usage(FILE *out)

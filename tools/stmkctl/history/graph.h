@@ -11,7 +11,7 @@
 struct edge {
 	uint32_t to;
 	uint32_t next;		/* from the same node, or NIL */
-	uint32_t object : 29;
+	uint32_t object : 29;	/* the limits on input keep it this small */
 	uint32_t kind : 3;
 };
 

@@ -9,12 +9,10 @@
 #define NEVER UINT64_MAX
 /* In place of a write: the value that an object has at first. */
 #define INITIAL (NIL - 1)
-/* Leaves room for a kind beside an object in a graph's edge. */
-#define HISTORY_MAX_OBJECTS 250000000
 
 struct op {
 	uint64_t value;
-	/* In a script, the event's position. In a recording, the version's stamp or 0. */
+	/* In a script, the event's position. In a recording, its entry's stamp. */
 	uint64_t at;
 	uint32_t tx;
 	uint32_t object;
@@ -27,6 +25,9 @@ struct op {
 	bool write;
 	/* A read after, or a write before, the transaction's own write of the object. */
 	bool local;
+	/* One half of a recorded add, which is a read and then a write. */
+	bool add;
+	bool unaligned;
 };
 
 struct tx {
@@ -40,12 +41,14 @@ struct tx {
 	uint8_t mode;
 	/* The claim takes it as committed, and has its writes in the version order. */
 	bool visible;
-	/* Its part of the claim is inferred: the recording does not state it. */
+	/* The recording does not say that it committed, nor when. That is inferred. */
 	bool guessed;
+	/* That, or the version that one of its reads got, is only a guess. */
+	bool doubtful;
 };
 
 struct object {
-	char *name;		/* NULL for an object that only has a ref */
+	char *name;		/* NULL in a recording, which has refs */
 	uint64_t ref;
 	uint64_t initial;
 	uint32_t first;		/* the claim's write after INITIAL, or NIL */

@@ -104,10 +104,10 @@ static bool find_hopeless_read(const struct history *h, struct verdict *v)
 static bool rests_on_guess(const struct history *h, const struct verdict *v)
 {
 	if (v->fault)
-		return h->txs[h->ops[v->read].tx].guessed ||
-		       (v->write < INITIAL && h->txs[h->ops[v->write].tx].guessed);
+		return h->txs[h->ops[v->read].tx].doubtful ||
+		       (v->write < INITIAL && h->txs[h->ops[v->write].tx].doubtful);
 	for (uint32_t i = 0; i < v->nr_cycle; i++)
-		if (h->txs[v->cycle[i].from].guessed)
+		if (h->txs[v->cycle[i].from].doubtful)
 			return true;
 	return false;
 }

@@ -2,6 +2,8 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include <linux/stmk.h>
+
 #include "../escape.h"
 #include "report.h"
 
@@ -51,8 +53,10 @@ static struct label object_label(const struct history *h, uint32_t index)
 	struct label label;
 
 	if (object->name)
-		snprintf(label.text, sizeof(label.text), h->recorded ? "name \"%s\"" : "%s",
-			 object->name);
+		snprintf(label.text, sizeof(label.text), "%s", object->name);
+	else if (STMK_IS_NAME_REF(object->ref))
+		snprintf(label.text, sizeof(label.text), "name bucket %u",
+			 (unsigned int)(object->ref % STMK_NAME_BUCKETS));
 	else
 		snprintf(label.text, sizeof(label.text), "ref %#" PRIx64, object->ref);
 	return label;

@@ -1,0 +1,332 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Makes a recording's claim out of its stamps.
+ *
+ * Some values were never recorded: what an object held before recording began,
+ * and what an unaligned add made of it. Other adds shift a value by a known amount.
+ * So a version's value may be an offset from an unknown, which the first read
+ * settles and every later read must match.
+ */
+#include <stdlib.h>
+
+#include "merge.h"
+
+/* How many versions each way to try for a read with no stamp that misses the likely one. */
+#define REACH 256
+
+struct unknown {
+	uint64_t value;
+	bool settled;
+};
+
+struct resolver {
+	struct merge *m;
+	struct history *h;
+	struct unknown *unknowns;	/* first each object's initial value */
+	uint32_t nr_unknowns;
+	uint32_t *base;			/* by write: its unknown, or NIL */
+	uint64_t *offset;		/* by write */
+};
+
+uint32_t count_up_to(const struct keyed *items, uint32_t count, uint64_t key)
+{
+	uint32_t low = 0;
+
+	while (low < count) {
+		uint32_t middle = low + (count - low) / 2;
+
+		if (items[middle].key <= key)
+			low = middle + 1;
+		else
+			count = middle;
+	}
+	return low;
+}
+
+struct keyed *sorted_commits(const struct merge *m, uint32_t *count)
+{
+	struct keyed *commits = xcalloc(m->h->nr_txs, sizeof(*commits));
+
+	*count = 0;
+	for (uint32_t i = 0; i < m->h->nr_txs; i++)
+		if (m->h->txs[i].visible && m->stamps[i].commit)
+			commits[(*count)++] = (struct keyed){ m->stamps[i].commit, i };
+	sort_keyed(commits, *count);
+	return commits;
+}
+
+void index_versions(struct merge *m)
+{
+	const struct history *h = m->h;
+	uint32_t count, *end = xcalloc(h->nr_objects + 1, sizeof(*end));
+	struct keyed *commits = sorted_commits(m, &count);
+
+	for (uint32_t i = 0; i < h->nr_ops; i++)
+		end[h->ops[i].object] += h->ops[i].write && h->txs[h->ops[i].tx].visible;
+	for (uint32_t i = 0; i < h->nr_objects; i++)
+		end[i + 1] += end[i];
+	m->versions = xreallocarray(m->versions, end[h->nr_objects], sizeof(*m->versions));
+	/* Filling from the back turns each object's end into its start. */
+	while (count--) {
+		uint32_t tx = commits[count].index;
+
+		for (const struct op *op = tx_ops(h, tx); op < tx_ops_end(h, tx); op++)
+			if (op->write)
+				m->versions[--end[op->object]] =
+					(struct keyed){ commits[count].key, op - h->ops };
+	}
+	free(m->first_version);
+	m->first_version = end;
+	free(commits);
+}
+
+/* The position after @object's last version that is stamped at or before @stamp. */
+static uint32_t position(const struct merge *m, uint32_t object, uint64_t stamp)
+{
+	uint32_t first = m->first_version[object], end = m->first_version[object + 1];
+
+	return first + count_up_to(m->versions + first, end - first, stamp);
+}
+
+/* The write of @object with this stamp, INITIAL, or NIL. */
+static uint32_t stamped(const struct merge *m, uint32_t object, uint64_t stamp)
+{
+	uint32_t i = position(m, object, stamp);
+
+	if (i == m->first_version[object])
+		return stamp <= m->baseline ? INITIAL : NIL;
+	return m->versions[i - 1].key == stamp ? m->versions[i - 1].index : NIL;
+}
+
+/* The write that was at the end of @object's list when the clock stood at @stamp. */
+static uint32_t latest(const struct merge *m, uint32_t object, uint64_t stamp)
+{
+	for (uint32_t i = position(m, object, stamp); i > m->first_version[object]; i--)
+		if (!m->h->ops[m->versions[i - 1].index].at)
+			return m->versions[i - 1].index;
+	return INITIAL;
+}
+
+static uint32_t *next_of(struct history *h, uint32_t object, uint32_t write)
+{
+	return write == INITIAL ? &h->objects[object].first : &h->ops[write].link;
+}
+
+/* Each version goes at the end of the list, or right under the one that its commit named. */
+static void order_versions(struct resolver *r, uint32_t object, uint32_t *below)
+{
+	const struct merge *m = r->m;
+	uint32_t last = INITIAL;
+
+	r->h->objects[object].first = NIL;
+	for (uint32_t i = m->first_version[object]; i < m->first_version[object + 1]; i++) {
+		uint32_t write = m->versions[i].index;
+		struct op *op = &r->h->ops[write];
+		uint32_t above = op->at && op->at < m->versions[i].key ?
+				 stamped(m, object, op->at) : NIL;
+
+		if (above < INITIAL) {
+			op->link = above;
+			below[write] = below[above];
+			below[above] = write;
+		} else {
+			op->link = NIL;
+			below[write] = last;
+			last = write;
+		}
+		*next_of(r->h, object, below[write]) = write;
+	}
+}
+
+/* Links the read half of the add @write, and derives its value from what that got. */
+static void link_add(struct resolver *r, uint32_t write, uint64_t stamp)
+{
+	struct op *read = &r->h->ops[write - 1];
+	uint32_t object = read->object;
+
+	read->link = read->at ? stamped(r->m, object, read->at) : latest(r->m, object, stamp - 1);
+	if (read->at >= stamp)
+		read->link = NIL;
+	if (r->h->ops[write].unaligned || read->link == NIL) {
+		r->unknowns = grow(r->unknowns, r->nr_unknowns, sizeof(*r->unknowns));
+		r->unknowns[r->nr_unknowns] = (struct unknown){};
+		r->base[write] = r->nr_unknowns++;
+	} else if (read->link == INITIAL) {
+		r->base[write] = object;
+	} else {
+		r->base[write] = r->base[read->link];
+		r->offset[write] += r->offset[read->link];
+	}
+}
+
+static void link_adds(struct resolver *r)
+{
+	const struct merge *m = r->m;
+
+	for (r->nr_unknowns = 0; r->nr_unknowns < r->h->nr_objects; r->nr_unknowns++) {
+		r->unknowns = grow(r->unknowns, r->nr_unknowns, sizeof(*r->unknowns));
+		r->unknowns[r->nr_unknowns] = (struct unknown){};
+	}
+	for (uint32_t i = 0; i < m->first_version[r->h->nr_objects]; i++) {
+		uint32_t write = m->versions[i].index;
+
+		r->base[write] = NIL;
+		r->offset[write] = r->h->ops[write].value;
+		if (r->h->ops[write].add)
+			link_add(r, write, m->versions[i].key);
+	}
+}
+
+static uint32_t base_of(const struct resolver *r, uint32_t object, uint32_t write)
+{
+	return write == INITIAL ? object : r->base[write];
+}
+
+static uint64_t value_of(const struct resolver *r, uint32_t object, uint32_t write)
+{
+	uint32_t base = base_of(r, object, write);
+	uint64_t offset = write == INITIAL ? 0 : r->offset[write];
+
+	return base == NIL ? offset : offset + r->unknowns[base].value;
+}
+
+/* Links @read to @write if that can have its value, which then is settled. */
+static bool match(struct resolver *r, struct op *read, uint32_t write)
+{
+	uint32_t base = base_of(r, read->object, write);
+	uint64_t value = value_of(r, read->object, write);
+
+	if (write != INITIAL && r->h->ops[write].tx == read->tx)
+		return false;
+	if (base != NIL && !r->unknowns[base].settled)
+		r->unknowns[base] = (struct unknown){ read->value - value, true };
+	else if (value != read->value)
+		return false;
+	read->link = write;
+	return true;
+}
+
+/* A version loses its stamp when it is older than every live transaction, its reader too. */
+static void link_unstamped(struct resolver *r, struct op *read)
+{
+	const struct merge *m = r->m;
+	uint64_t start = m->stamps[read->tx].start;
+	uint32_t first = m->first_version[read->object], end = m->first_version[read->object + 1];
+	uint32_t middle;
+	bool found = false;
+
+	read->link = latest(m, read->object, start);
+	if (match(r, read, read->link))
+		return;
+	middle = position(m, read->object, start);
+	for (uint32_t i = middle; !found && i < end && i < middle + REACH; i++)
+		found = match(r, read, m->versions[i].index);
+	for (uint32_t i = middle; !found && i + REACH > middle; i--) {
+		found = match(r, read, i == first ? INITIAL : m->versions[i - 1].index);
+		if (i == first)
+			break;
+	}
+	r->h->txs[read->tx].doubtful |= found;
+}
+
+static bool is_plain_read(const struct op *op)
+{
+	return is_outer_read(op) && !op->add;
+}
+
+static void link_reads(struct resolver *r)
+{
+	struct history *h = r->h;
+
+	for (struct op *op = h->ops; op < h->ops + h->nr_ops; op++) {
+		if (!is_plain_read(op) || !op->at)
+			continue;
+		op->link = stamped(r->m, op->object, op->at);
+		if (op->link != NIL)
+			match(r, op, op->link);
+	}
+	for (struct op *op = h->ops; op < h->ops + h->nr_ops; op++)
+		if (is_plain_read(op) && !op->at)
+			link_unstamped(r, op);
+}
+
+/*
+ * A commit that was only inferred, and that nothing read from, is taken as aborted:
+ * that is as legal, and assumes less. Gives whether there was one.
+ */
+static bool drop_unseen(struct history *h)
+{
+	bool *seen = xcalloc(h->nr_txs, sizeof(*seen));
+	bool dropped = false;
+
+	for (const struct op *op = h->ops; op < h->ops + h->nr_ops; op++)
+		if (is_outer_read(op) && op->link < INITIAL)
+			seen[h->ops[op->link].tx] = true;
+	for (uint32_t i = 0; i < h->nr_txs; i++) {
+		if (h->txs[i].guessed && !seen[i]) {
+			h->txs[i].guessed = false;
+			h->txs[i].visible = false;
+			dropped = true;
+		}
+	}
+	free(seen);
+	return dropped;
+}
+
+/* An add reads only if it commits, and a forwarding attempt counts only then. */
+static void void_failed_reads(struct history *h)
+{
+	for (uint32_t i = 0; i < h->nr_ops; i++) {
+		struct op *op = &h->ops[i];
+		const struct tx *tx = &h->txs[op->tx];
+
+		if (!op->write && tx->status == TX_PENDING && !tx->visible &&
+		    (op->add || tx->mode == MODE_FORWARD)) {
+			op->local = true;
+			op->link = i;
+		}
+	}
+}
+
+static void fill_in_values(struct resolver *r)
+{
+	struct history *h = r->h;
+
+	for (uint32_t i = 0; i < h->nr_objects; i++)
+		h->objects[i].initial = r->unknowns[i].value;
+	for (uint32_t i = 0; i < h->nr_ops; i++) {
+		struct op *op = &h->ops[i];
+
+		if (op->add && h->txs[op->tx].visible && (op->write || op->link != NIL))
+			op->value = value_of(r, op->object, op->write ? i : op->link);
+	}
+}
+
+void resolve(struct merge *m)
+{
+	struct history *h = m->h;
+	struct resolver r = {
+		.m = m, .h = h,
+		.base = nil_array(h->nr_ops),
+		.offset = xcalloc(h->nr_ops, sizeof(*r.offset)),
+	};
+
+	do {
+		free(r.unknowns);
+		r.unknowns = NULL;
+		for (uint32_t i = 0; i < h->nr_txs; i++)
+			h->txs[i].doubtful = h->txs[i].guessed;
+		void_failed_reads(h);
+		index_versions(m);
+		/* @base is free until link_adds(). */
+		for (uint32_t i = 0; i < h->nr_objects; i++)
+			order_versions(&r, i, r.base);
+		link_adds(&r);
+		link_reads(&r);
+	} while (drop_unseen(h));
+	fill_in_values(&r);
+
+	free(r.unknowns);
+	free(r.base);
+	free(r.offset);
+}
