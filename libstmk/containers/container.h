@@ -1,0 +1,115 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Shared by the containers, which all keep these rules:
+ *
+ * - Trust no stored byte. Another member may have damaged it, and a doomed STMK_FORWARD
+ *   attempt may see it change between two reads. Bound every offset by the size that
+ *   was given to the access which returned the pointer, and make every walk end.
+ * - Keep state on the stack alone, since STMK_ROLLBACK may resume at any access.
+ * - Take a copy of the caller's key and value before the first change: they may lie in
+ *   the object that changes.
+ */
+#ifndef STMK_CONTAINERS_CONTAINER_H
+#define STMK_CONTAINERS_CONTAINER_H
+
+#include <errno.h>
+#include <string.h>
+
+#include <stmk_container.h>
+
+#include "format.h"
+
+/* What a store does with a key that is there already. */
+enum store_mode {
+	STORE_PUT,	/* replaces its value */
+	STORE_INSERT,	/* refuses */
+	STORE_MODIFY,	/* gives its value, writable */
+};
+
+/*
+ * Counts this thread's changes to maps, so that a scan can tell whether its visitor
+ * has made one. It is only compared for equality, so a rollback need not restore it.
+ */
+extern __thread unsigned long stmk__container_changes;
+
+/* Why an access just failed; never 0. */
+static inline int access_error(const struct stmk_tx *tx)
+{
+	int err = stmk_error(tx);
+
+	return err < 0 ? err : -EINVAL;
+}
+
+/* The same for a ref or a size that was stored, so that the caller is not to blame. */
+static inline int stored_error(const struct stmk_tx *tx)
+{
+	int err = access_error(tx);
+
+	return err == -ESTALE || err == -EMSGSIZE ? -EUCLEAN : err;
+}
+
+static inline int free_stored(struct stmk_tx *tx, stmk_ref ref)
+{
+	return stmk_free(tx, ref) ? stored_error(tx) : 0;
+}
+
+static inline int write_stored(struct stmk_tx *tx, stmk_ref ref, const void *data, size_t size)
+{
+	return stmk_write(tx, ref, data, size) ? stored_error(tx) : 0;
+}
+
+static inline int check_string(const void *data, size_t size, size_t max)
+{
+	if (size > max)
+		return -E2BIG;
+	return size && !data ? -EINVAL : 0;
+}
+
+static inline size_t align8(size_t size)
+{
+	return (size + 7) & ~(size_t)7;
+}
+
+/* Has the cache fetch @size bytes at once, not line by line as a search comes to them. */
+static inline void prefetch_range(const void *start, size_t size)
+{
+	for (size_t at = 0; at < size; at += 64)
+		__builtin_prefetch((const char *)start + at);
+}
+
+int stmk__container_refuse(const struct container *container, uint32_t magic);
+
+static inline int container_read(struct stmk_tx *tx, stmk_ref ref, uint32_t magic,
+				 struct container *copy)
+{
+	const struct container *container = stmk_read(tx, ref, sizeof(*container));
+
+	if (!container)
+		return access_error(tx);
+	*copy = *container;
+	if (copy->magic == magic && copy->version == CONTAINER_VERSION && !copy->dying)
+		return 0;
+	return stmk__container_refuse(copy, magic);
+}
+
+int stmk__container_create(struct stmk_tx *tx, const struct container *contents, stmk_ref *ref);
+
+/* A visitor that copies its item to @arg, unless that is NULL, and stops with 1. */
+int stmk__take_first(struct stmk_tx *tx, const struct stmk_item *item, void *arg);
+
+typedef int container_maker(struct stmk_tx *tx, uint64_t capacity, stmk_ref *ref);
+
+int stmk__container_open(struct stmk_region *region, const char *name, uint32_t magic,
+			 container_maker *make, uint64_t capacity, stmk_ref *ref);
+
+/*
+ * Each frees about *@budget of a dying container's objects, and takes them off *@budget.
+ * Returns 0 if no more are left, DROP_AGAIN if some are, or an error.
+ */
+#define DROP_AGAIN 1
+
+int stmk__hash_drop(struct stmk_tx *tx, const struct container *hash, int *budget);
+int stmk__map_drop(struct stmk_tx *tx, const struct container *map, int *budget);
+int stmk__queue_drop(struct stmk_tx *tx, const struct container *queue, int *budget);
+
+#endif /* STMK_CONTAINERS_CONTAINER_H */

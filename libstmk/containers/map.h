@@ -1,0 +1,62 @@
+/* SPDX-License-Identifier: MIT */
+/* The ordered map's walk from root to leaf, which its readers and writers share. */
+#ifndef STMK_CONTAINERS_MAP_H
+#define STMK_CONTAINERS_MAP_H
+
+#include "map_node.h"
+
+struct step {
+	stmk_ref ref;
+	const struct map_node *node;
+	unsigned int index;	/* of the child taken; in a leaf, of the key or its place */
+};
+
+/* Indexed by level: the leaf comes first. */
+struct path {
+	struct step step[MAP_LEVEL_MAX + 1];
+	unsigned int top;	/* the root's level */
+	bool found;		/* the leaf has the key */
+};
+
+static inline int read_map_node(struct stmk_tx *tx, stmk_ref ref, struct step *step)
+{
+	step->ref = ref;
+	step->node = stmk_read(tx, ref, sizeof(*step->node));
+	if (!step->node)
+		return stored_error(tx);
+	/* The tags of a usual node. */
+	prefetch_range(step->node, 640);
+	return node_is_sound(step->node) ? 0 : -EUCLEAN;
+}
+
+/* Levels fall by one at each step, so damage cannot make a cycle. */
+static inline int read_map_child(struct stmk_tx *tx, const struct map_node *branch,
+				 unsigned int index, struct step *child)
+{
+	struct record record;
+	int err;
+
+	if (record_at(branch, index, &record) || record.value_size != sizeof(stmk_ref))
+		return -EUCLEAN;
+	err = read_map_node(tx, *(const stmk_ref *)record.field, child);
+	if (err)
+		return err;
+	return child->node->level + 1 == branch->level ? 0 : -EUCLEAN;
+}
+
+static inline size_t record_value_size(const struct record *record)
+{
+	uint64_t size;
+
+	if (record->value_size != MAP_LONG_VALUE)
+		return record->value_size;
+	/* If it is damaged, give one that the field's own check will refuse. */
+	size = ((const struct long_string *)record->field)->size;
+	return string_is_long(size) && size <= STMK_VALUE_MAX ? size : STMK_VALUE_MAX;
+}
+
+/* Fills @path from the root to the leaf where @key belongs. */
+int stmk__map_find(struct stmk_tx *tx, stmk_ref map, const void *key, size_t key_size,
+		   struct path *path);
+
+#endif /* STMK_CONTAINERS_MAP_H */

@@ -1,0 +1,182 @@
+// SPDX-License-Identifier: MIT
+/*
+ * A search looks at the tags, which lie together at the front. A tag holds the first
+ * bytes in which the node's keys differ, so it mostly settles a comparison alone, and
+ * the only record fetched is the one that is wanted. The idea is the "poor man's
+ * normalized keys" of Graefe and Larson.
+ */
+#include <endian.h>
+
+#include "map_node.h"
+
+/* Keys with unequal heads sort as their heads do. */
+static uint32_t key_head(const uint8_t *key, size_t size, size_t prefix_size)
+{
+	uint32_t head = 0;
+
+	if (size >= prefix_size + sizeof(head)) {
+		memcpy(&head, key + prefix_size, sizeof(head));
+		return be32toh(head);
+	}
+	for (size_t at = prefix_size; at < size; at++)
+		head |= (uint32_t)key[at] << (24 - 8 * (at - prefix_size));
+	return head;
+}
+
+/* The first index from @low whose head is at least @head. It has no branch to mispredict. */
+static unsigned int head_bound(const struct map_node *node, unsigned int low, uint64_t head)
+{
+	unsigned int left = node->count - low;
+
+	if (!left)
+		return low;
+	while (left > 1) {
+		unsigned int half = left / 2;
+
+		low += node->tag[low + half - 1].head < head ? half : 0;
+		left -= half;
+	}
+	return low + (node->tag[low].head < head);
+}
+
+int stmk__node_search(const struct map_node *node, const void *key, size_t size, bool *equal)
+{
+	unsigned int low = !!node->level, high = node->count;
+	size_t prefix_size = node->prefix_size;
+	uint32_t head;
+	int order;
+
+	*equal = false;
+	if (prefix_size) {
+		order = compare_keys(key, size < prefix_size ? size : prefix_size,
+				     node->prefix, prefix_size);
+		if (order)
+			return order < 0 ? low : high;
+	}
+
+	head = key_head(key, size, prefix_size);
+	low = head_bound(node, low, head);
+	if (low == high || node->tag[low].head != head)
+		return low;
+	if (low + 1 < high && node->tag[low + 1].head == head)
+		high = head_bound(node, low, (uint64_t)head + 1);
+	else
+		high = low + 1;
+
+	while (low < high) {
+		unsigned int middle = (low + high) / 2;
+		struct record record;
+
+		if (record_at(node, middle, &record))
+			return -EUCLEAN;
+		order = compare_keys(key, size, record.key, record.key_size);
+		if (!order) {
+			*equal = true;
+			return middle;
+		}
+		if (order < 0)
+			high = middle;
+		else
+			low = middle + 1;
+	}
+	return low;
+}
+
+static size_t gap(const struct map_node *node)
+{
+	return node->heap - NODE_HEADER - node->count * sizeof(struct map_tag);
+}
+
+/* The gap has room for @record. */
+static void place(struct map_node *node, unsigned int index, const struct record *record)
+{
+	size_t cost = record_cost(record), value_room = field_size(record->value_size);
+	char *bytes;
+
+	node->heap -= cost - sizeof(struct map_tag);
+	node->used += cost;
+	bytes = (char *)node + node->heap;
+	memcpy(bytes, record->field, value_room);
+	memcpy(bytes + value_room, record->key, record->key_size);
+
+	memmove(node->tag + index + 1, node->tag + index,
+		(node->count - index) * sizeof(struct map_tag));
+	node->count++;
+	node->tag[index] = (struct map_tag) {
+		.head = key_head(record->key, record->key_size, node->prefix_size),
+		.key_size = record->key_size,
+		.value_size = record->value_size,
+		.offset = node->heap / 8,
+	};
+}
+
+bool stmk__node_try_insert(struct map_node *node, unsigned int index, const struct record *record)
+{
+	if (record_cost(record) > gap(node) || record->key_size < node->prefix_size ||
+	    memcmp(record->key, node->prefix, node->prefix_size))
+		return false;
+	place(node, index, record);
+	return true;
+}
+
+int stmk__node_remove(struct map_node *node, unsigned int index)
+{
+	struct record record;
+
+	if (record_at(node, index, &record) || record_cost(&record) > node->used)
+		return -EUCLEAN;
+	node->used -= record_cost(&record);
+	node->count--;
+	memmove(node->tag + index, node->tag + index + 1,
+		(node->count - index) * sizeof(struct map_tag));
+	return 0;
+}
+
+int stmk__node_gather(const struct map_node *node, struct record *records)
+{
+	size_t used = 0;
+
+	for (unsigned int i = 0; i < node->count; i++) {
+		if (record_at(node, i, &records[i]))
+			return -EUCLEAN;
+		used += record_cost(&records[i]);
+	}
+	return used == node->used ? 0 : -EUCLEAN;
+}
+
+size_t stmk__common_prefix(const struct record *a, const struct record *b)
+{
+	const uint8_t *a_key = a->key, *b_key = b->key;
+	size_t size = 0;
+
+	while (size < a->key_size && size < b->key_size && a_key[size] == b_key[size])
+		size++;
+	return size;
+}
+
+int stmk__node_build(struct map_node *node, unsigned int level, const struct record *records,
+		     unsigned int count)
+{
+	unsigned int first = !!level;
+
+	memset(node, 0, sizeof(*node));
+	node->magic = MAP_NODE_MAGIC;
+	node->level = level;
+	node->heap = MAP_NODE_SIZE;
+	if (count > first) {
+		size_t common = stmk__common_prefix(&records[first], &records[count - 1]);
+
+		node->prefix_size = common < MAP_PREFIX_MAX ? common : MAP_PREFIX_MAX;
+		memcpy(node->prefix, records[first].key, node->prefix_size);
+	}
+	for (unsigned int i = 0; i < count; i++) {
+		struct record record = records[i];
+
+		if (i < first)
+			record.key_size = 0;
+		if (record_cost(&record) > gap(node))
+			return -EUCLEAN;
+		place(node, i, &record);
+	}
+	return 0;
+}
