@@ -26,9 +26,10 @@ void stmk_env_defer(struct stmk_env *env)
 
 struct stmk_env *stmk_env_create(const char *name, const struct stmk_open_args *args)
 {
-	struct stmk_env *env = kzalloc(struct_size(env, name, strlen(name) + 1), GFP_KERNEL_ACCOUNT);
+	struct stmk_env *env;
 	int err = -ENOMEM;
 
+	env = kzalloc(struct_size(env, name, strlen(name) + 1), GFP_KERNEL_ACCOUNT);
 	if (!env)
 		return ERR_PTR(-ENOMEM);
 	kref_init(&env->ref);

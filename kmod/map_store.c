@@ -99,7 +99,7 @@ static void map_neighbours(struct stmk_env *env, struct vm_area_struct *vma, uns
 	address = ALIGN_DOWN(address, FAULT_AROUND * PAGE_SIZE);
 	end = min(address + FAULT_AROUND * PAGE_SIZE, vma->vm_end);
 	for (address = max(address, vma->vm_start); address < end; address += PAGE_SIZE) {
-		page = xa_load(&env->pages, vma->vm_pgoff + ((address - vma->vm_start) >> PAGE_SHIFT));
+		page = xa_load(&env->pages, vma->vm_pgoff + PHYS_PFN(address - vma->vm_start));
 		if (page)
 			vmf_insert_pfn(vma, address, page_to_pfn(page));
 	}

@@ -97,7 +97,7 @@ static bool remove_name(struct stmk_env *env)
 	return !env->temporary;
 }
 
-static void release(struct kref *ref) __releases(&names_lock)
+static void release(struct kref *ref)
 {
 	struct stmk_env *env = container_of(ref, struct stmk_env, ref);
 

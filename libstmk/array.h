@@ -8,7 +8,7 @@
 
 #include "barrier.h"
 
-#define STMK_ARRAY(type)	struct { type *at; size_t len; size_t room; }
+#define STMK_DECLARE_ARRAY(type, name)	struct { typeof(type) *at; size_t len; size_t room; } name
 
 /* What an idle handle keeps of each array. */
 #define STMK_ARRAY_KEPT_BYTES	(64 << 10)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The write set: what a transaction will do to each object, and how to undo a nested body's part. */
+/* The write set: what a transaction will do to each object, and how to undo a nested body. */
 #ifndef STMK_CHANGES_H
 #define STMK_CHANGES_H
 
@@ -60,15 +60,13 @@ struct stmk_saved {
  */
 struct stmk_changes {
 	uint64_t filter;
-
-	STMK_ARRAY(struct stmk_change) all;
+	STMK_DECLARE_ARRAY(struct stmk_change, all);
 	uint32_t *hash;
 	unsigned int hash_bits;
 	uint64_t frame;
 	uint64_t frames;
-
-	STMK_ARRAY(struct stmk_saved) saved;
-	STMK_ARRAY(char) contents;
+	STMK_DECLARE_ARRAY(struct stmk_saved, saved);
+	STMK_DECLARE_ARRAY(char, contents);
 };
 
 /* Where a nested body began. */

@@ -13,7 +13,8 @@
 
 _Static_assert(STMK_O_CREAT == STMK_OPEN_CREATE && STMK_O_EXCL == STMK_OPEN_EXCL &&
 	       STMK_O_RDONLY == STMK_OPEN_RDONLY && STMK_O_TEMPORARY == STMK_OPEN_TEMPORARY &&
-	       STMK_ORDER_HANDLE == STMK_REGION_HANDLE && STMK_ORDER_NONE == STMK_REGION_UNORDERED &&
+	       STMK_ORDER_HANDLE == STMK_REGION_HANDLE &&
+	       STMK_ORDER_NONE == STMK_REGION_UNORDERED &&
 	       sizeof(struct stmk_stats) == sizeof(struct stmk_counts),
 	       "these go to the kernel as they are");
 

@@ -18,7 +18,7 @@ unsigned long stmk_forks;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static CDS_LIST_HEAD(regions);
 static CDS_LIST_HEAD(handles);
-static STMK_ARRAY(bool) numbers_taken;
+static STMK_DECLARE_ARRAY(bool, numbers_taken);
 static uint64_t last_serial;
 static pthread_key_t exit_key;
 static int init_error;

@@ -18,7 +18,7 @@ struct stmk_hook {
 };
 
 struct stmk_hooks {
-	STMK_ARRAY(struct stmk_hook) all;
+	STMK_DECLARE_ARRAY(struct stmk_hook, all);
 };
 
 /**
@@ -86,8 +86,7 @@ struct stmk_tx {
 	uint64_t deadline;
 	uint64_t wait_deadline;
 	struct stmk_hooks hooks;
-
-	STMK_ARRAY(struct stmk_write) request;
+	STMK_DECLARE_ARRAY(struct stmk_write, request);
 	struct recorder *recorder;
 
 	struct stmk_region *region;

@@ -357,9 +357,10 @@ int stmk_view_read(struct stmk_view *view, uint64_t ref, struct stmk_object *obj
 		ret = view->mode == STMK_TX_SNAPSHOT ? read_snapshot(view, ref, &at) :
 						       read_logged(view, ref, &at);
 	} while (ret == MOVED);
-	if (!ret)
-		*object = (struct stmk_object){ at.size ? at.version + 1 : NULL, at.size, at.stamp };
-	return ret;
+	if (ret)
+		return ret;
+	*object = (struct stmk_object){ at.size ? at.version + 1 : NULL, at.size, at.stamp };
+	return 0;
 }
 
 /* The size of the latest version. This is no read: the commit checks again. */

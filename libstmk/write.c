@@ -78,7 +78,7 @@ static void add_at(void *data, size_t offset, uint64_t delta)
 /* Sums at overlapping offsets depend on their order, so the list is applied oldest first. */
 static int apply_adds(struct stmk_tx *tx, struct stmk_change *change)
 {
-	STMK_ARRAY(const struct stmk_addend *) adds = {};
+	STMK_DECLARE_ARRAY(const struct stmk_addend *, adds) = {};
 	const struct stmk_addend *add, **place;
 	int err = 0;
 

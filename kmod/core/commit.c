@@ -92,8 +92,10 @@ static int place(struct stmk_commit *commit)
 	stmk_for_each_staged(w, commit) {
 		ret = place_one(commit, w);
 		/* What is wrong now need not have been so in the state that it read. */
+		if (commit->overtaken && (ret == -ESTALE || ret == -EMSGSIZE))
+			return -EAGAIN;
 		if (ret < 0)
-			return commit->overtaken && (ret == -ESTALE || ret == -EMSGSIZE) ? -EAGAIN : ret;
+			return ret;
 		past |= ret;
 	}
 	return past;
@@ -126,7 +128,8 @@ static bool is_blind(const struct stmk_staged *w)
 static void count_old(struct stmk_region *region, const struct stmk_staged *w)
 {
 	struct stmk_collector *collector = &region->collector;
-	const struct stmk_version *old = stmk_version(&region->store, w->above ? w->cell : w->below);
+	u32 cell = w->above ? w->cell : w->below;
+	const struct stmk_version *old = stmk_version(&region->store, cell);
 	u32 bytes = stmk_version_bytes(old->size);
 
 	if (!old->older)
@@ -165,9 +168,9 @@ void stmk_commit_link(struct stmk_commit *commit)
 					  (w->write.op == STMK_OP_FREE);
 
 		/* Both pair with a reader's acquire of the link: it finds the version whole. */
-		if (w->above)
+		if (w->above)	/* in the past */
 			smp_store_release(&stmk_version(store, w->above)->older, w->cell);
-		else	/* as above */
+		else	/* at the end of the list */
 			smp_store_release(stmk_entry(&region->table, lower_32_bits(w->write.ref)),
 					  stmk_entry_for(w->write.ref, w->cell));
 	}
@@ -299,7 +302,10 @@ static void report_places(const struct stmk_commit *commit, struct stmk_placed _
 
 int stmk_commit_writes(struct stmk_slot *slot, struct stmk_commit_args *args)
 {
-	struct stmk_commit commit = { .slot = slot, .deadline = args->deadline ?: STMK_NO_DEADLINE };
+	struct stmk_commit commit = {
+		.slot = slot,
+		.deadline = args->deadline ?: STMK_NO_DEADLINE,
+	};
 	struct stmk_region *region = slot->region;
 	int err = 0;
 

@@ -98,7 +98,8 @@ static void link_new_reads(struct stmk_look *look, struct stmk_slot *slot)
 		read = stmk_cell(&region->store, cell);
 		if (read->stamp > region->looked)
 			must(look, stmk_graph_add_edge(graph, stmk_graph_writer(graph, read->stamp),
-						       slot->node, STMK_EDGE_WRITE_READ, read->ref));
+						       slot->node, STMK_EDGE_WRITE_READ,
+						       read->ref));
 	}
 }
 

@@ -59,7 +59,8 @@ struct stmk_commit {
 	u64 stamp;
 };
 
-#define stmk_for_each_staged(w, commit) for (w = (commit)->at; w < (commit)->at + (commit)->len; w++)
+#define stmk_for_each_staged(w, commit) \
+	for (w = (commit)->at; w < (commit)->at + (commit)->len; w++)
 
 /* Adds to one object stand together, and the first of them stands for all. */
 static inline bool stmk_staged_leads(const struct stmk_commit *commit, const struct stmk_staged *w)

@@ -19,11 +19,11 @@
 #define STMK_BUDGET_EDGES	131072
 #endif
 #ifndef STMK_BUDGET_READS
-#define STMK_BUDGET_READS	(1 << 20)
+#define STMK_BUDGET_READS	SZ_1M
 #endif
 /* For one search for a commit's place, and for one collection's walks, in nodes and edges. */
 #ifndef STMK_BUDGET_STEPS
-#define STMK_BUDGET_STEPS	(1 << 22)
+#define STMK_BUDGET_STEPS	SZ_4M
 #endif
 
 #define STMK_NODE_LIVE		BIT(0)
@@ -106,8 +106,8 @@ struct stmk_windows {
 struct stmk_graph {
 	struct stmk_heap *heap;
 	struct stmk_readers readers;
-	STMK_VEC(struct stmk_keyed) nodes;	/* all, by start */
-	STMK_VEC(struct stmk_keyed) writers;	/* by stamp */
+	STMK_DECLARE_VEC(struct stmk_keyed, nodes);	/* all, by start */
+	STMK_DECLARE_VEC(struct stmk_keyed, writers);	/* by stamp */
 	u32 nr_sorted;				/* of @nodes */
 	u32 nr_edges;
 	u64 nr_finished_reads;

@@ -59,7 +59,9 @@ int stmk_log_live(const struct stmk_slot *slot, struct stmk_live *live)
 		live->from += STMK_LOG_STEP;
 		live->mode = STMK_LOG_MODE(begin.ref);
 		live->began = stmk_log_began(slot->region, begin.stamp);
-		return begin.ref & STMK_LOG_COMMITTED || live->mode == STMK_TX_SNAPSHOT ? -EINVAL : 0;
+		if (begin.ref & STMK_LOG_COMMITTED || live->mode == STMK_TX_SNAPSHOT)
+			return -EINVAL;
+		return 0;
 	}
 	if (!slot->tx || !(slot->tx->flags & STMK_NODE_LIVE))
 		return -EINVAL;

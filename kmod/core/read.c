@@ -179,11 +179,11 @@ static int copy_out(struct stmk_slot *slot, const struct stmk_read_args *args, u
 		stmk_store_read(store, stmk_version_data(store, cell) + done, slot->bounce, n);
 		gate = region->gate;
 		mutex_unlock(&region->lock);
-		err = copy_to_user(u64_to_user_ptr(args->data) + done, slot->bounce, n) ? -EFAULT : 0;
+		err = copy_to_user(u64_to_user_ptr(args->data) + done, slot->bounce, n);
 		cond_resched();
 		mutex_lock(&region->lock);
 		if (err)
-			return err;
+			return -EFAULT;
 		if (gate == region->gate)
 			continue;
 		cell = stmk_latest(&region->table, args->ref);

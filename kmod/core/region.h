@@ -39,8 +39,8 @@ struct stmk_journal_write {
 
 /* The commits since the last look, from which the next can make nodes and edges. */
 struct stmk_journal {
-	STMK_VEC(struct stmk_journal_commit) commits;
-	STMK_VEC(struct stmk_journal_write) writes;
+	STMK_DECLARE_VEC(struct stmk_journal_commit, commits);
+	STMK_DECLARE_VEC(struct stmk_journal_write, writes);
 };
 
 /* A root's window, with a bit for each writer in it that follows the root. */
@@ -64,10 +64,9 @@ struct stmk_followers {
 struct stmk_plan {
 	u64 clock;
 	u64 blind_from;
-
-	STMK_VEC(u64) stamps;
-	STMK_VEC(struct stmk_followers) followers;
-	STMK_VEC(unsigned long) bits;
+	STMK_DECLARE_VEC(u64, stamps);
+	STMK_DECLARE_VEC(struct stmk_followers, followers);
+	STMK_DECLARE_VEC(unsigned long, bits);
 	bool reads;
 	u64 signature;
 };
@@ -89,7 +88,7 @@ struct stmk_plan {
  * @deferred:    the background has been asked to look in
  */
 struct stmk_collector {
-	STMK_VEC(u32) dirty;
+	STMK_DECLARE_VEC(u32, dirty);
 	struct stmk_plan plan;
 	u32 next;
 	u32 kept;
@@ -173,8 +172,7 @@ struct stmk_region {
 	u64 credit_at;
 
 	struct list_head slots;
-
-	STMK_VEC(struct stmk_slot *) by_id;
+	STMK_DECLARE_VEC(struct stmk_slot *, by_id);
 	u32 nr_slots[2];
 	u32 nr_closed;
 	u32 nr_waiters;
@@ -236,16 +234,14 @@ struct stmk_slot {
 	u32 pid;
 	bool writable;
 	unsigned long busy;
-
-	STMK_VEC(struct stmk_staged) staged;
+	STMK_DECLARE_VEC(struct stmk_staged, staged);
 	void *bounce;
 
 	struct list_head link;
 	bool closed;
 	u32 drained;
 	u32 snapshots;
-
-	STMK_VEC(u64) refs;
+	STMK_DECLARE_VEC(u64, refs);
 
 	struct stmk_node *tx;
 	u32 node;

@@ -36,7 +36,8 @@ static int check_followers(const struct search *search)
 
 	if (walk->cycle)
 		return -EAGAIN;
-	return check_cut(search->region, walk->first) ?: walk->steps > STMK_BUDGET_STEPS ? -SPARE : 0;
+	return check_cut(search->region, walk->first) ?:
+	       walk->steps > STMK_BUDGET_STEPS ? -SPARE : 0;
 }
 
 static bool victim_suits(struct search *search, const struct stmk_staged *w)
@@ -68,7 +69,7 @@ static int go_under(struct search *search, struct stmk_staged *w)
 	const struct stmk_version *version;
 	u32 writer;
 
-	/* An add reads the latest version, nothing follows a free, and nothing precedes a creation. */
+	/* An add reads the latest version. Nothing follows a free, or precedes a creation. */
 	if (w->write.op != STMK_OP_WRITE || !w->below)
 		return -EAGAIN;
 	version = stmk_version(&region->store, w->below);

@@ -5,7 +5,7 @@
 #define FETCH_BATCH	(STMK_BOUNCE_BYTES / sizeof(struct stmk_write))
 /* What a large commit allocates before it lets others have the lock. */
 #define ALLOC_BATCH	256
-#define ALLOC_BYTES	(1U << 20)
+#define ALLOC_BYTES	SZ_1M
 
 static int check_write(const struct stmk_write *write)
 {
@@ -119,7 +119,7 @@ static int bounce(struct stmk_commit *commit)
 	return 0;
 }
 
-/* Copies in and checks the writes, sorts them by ref, and takes their bytes too if those are few. */
+/* Copies in and checks the writes, sorts them by ref, and takes their bytes if those are few. */
 int stmk_stage_fetch(struct stmk_commit *commit, const struct stmk_commit_args *args)
 {
 	struct stmk_slot *slot = commit->slot;
@@ -168,7 +168,8 @@ int stmk_stage_large(struct stmk_commit *commit)
 		for (; batch < w && !err; batch++)
 			err = stmk_store_write_user(&region->store,
 						    stmk_version_data(&region->store, batch->cell),
-						    u64_to_user_ptr(batch->write.data), payload(batch));
+						    u64_to_user_ptr(batch->write.data),
+						    payload(batch));
 		if (!err && fatal_signal_pending(current))
 			err = -EINTR;
 		cond_resched();

@@ -38,7 +38,7 @@ static struct stmk_page *get_table_page(struct stmk_table *table, unsigned long 
 static u32 reserve_in_page(struct stmk_table *table, struct stmk_page *page, unsigned long nr,
 			   u32 owner, u64 *refs, u32 count)
 {
-	u64 generation = (u64)++page->generation << 32;
+	u64 generation = (page->generation + 1ULL) << 32;
 	u64 index = max_t(u64, nr * STMK_ENTRIES_PER_PAGE, STMK_NAME_BUCKETS);
 	u64 end = (nr + 1ULL) * STMK_ENTRIES_PER_PAGE;
 	u64 *entry = stmk_entry(table, index);
@@ -50,6 +50,7 @@ static u32 reserve_in_page(struct stmk_table *table, struct stmk_page *page, uns
 		WRITE_ONCE(*entry, STMK_REF_INVALID | generation | owner);
 		refs[got++] = generation | index;
 	}
+	page->generation++;
 	page->used += got;
 	if (index == end || page->generation == LAST_GENERATION)
 		__set_bit(nr, table->full);

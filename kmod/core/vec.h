@@ -8,7 +8,7 @@
 /* A cgroup at its limit makes the call fail; it must not kill under a region's lock. */
 #define STMK_GFP	(GFP_KERNEL_ACCOUNT | __GFP_RETRY_MAYFAIL | __GFP_NOWARN)
 
-#define STMK_VEC(type)	struct { type *at; u32 len; u32 room; }
+#define STMK_DECLARE_VEC(type, name)	struct { typeof(type) *at; u32 len; u32 room; } name
 
 void *stmk_vec_grow(void *at, u32 len, u32 *room, u32 more, size_t size);
 

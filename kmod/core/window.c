@@ -34,7 +34,8 @@ static void note_snapshots(struct stmk_look *look, struct stmk_slot *slot)
 
 	if (count == slot->snapshots)
 		return;
-	for (i = count - min_t(u32, count - slot->snapshots, STMK_SNAPSHOT_STAMPS); i != count; i++) {
+	i = count - min_t(u32, count - slot->snapshots, STMK_SNAPSHOT_STAMPS);
+	for (; i != count; i++) {
 		stamp = READ_ONCE(page->snapshots[i % STMK_SNAPSHOT_STAMPS]);
 		if (stamp < region->looked || stamp > region->clock)
 			continue;
@@ -64,7 +65,8 @@ void stmk_cut_snapshots(struct stmk_look *look)
 		root = open_root(slot);
 		if (!root)
 			continue;
-		at = find_next_bit(region->cuts, size, max(root->first, region->looked) - region->looked);
+		at = max(root->first, region->looked) - region->looked;
+		at = find_next_bit(region->cuts, size, at);
 		if (at < size)
 			root->limit = region->looked + at;
 	}

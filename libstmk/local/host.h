@@ -32,6 +32,8 @@ typedef __s64 s64;
 #define __user
 #endif
 
+#define SZ_1M			0x100000
+#define SZ_4M			0x400000
 #define U16_MAX			UINT16_MAX
 #define U32_MAX			UINT32_MAX
 #define NSEC_PER_USEC		1000L
@@ -47,10 +49,10 @@ typedef __s64 s64;
 
 #define PASTE_(a, b)		a##b
 #define PASTE(a, b)		PASTE_(a, b)
-#define PICK_(op, a, b, x, y)	({ __auto_type x = (a); __auto_type y = (b); x op y ? x : y; })
-#define PICK(op, a, b)		PICK_(op, a, b, PASTE(x_, __COUNTER__), PASTE(y_, __COUNTER__))
-#define min(a, b)		PICK(<, a, b)
-#define max(a, b)		PICK(>, a, b)
+#define PICK_(fn, a, b, x, y)	({ __auto_type x = (a); __auto_type y = (b); fn(x, y); })
+#define PICK(fn, a, b)		PICK_(fn, a, b, PASTE(x_, __COUNTER__), PASTE(y_, __COUNTER__))
+#define min(a, b)		PICK(caa_min, a, b)
+#define max(a, b)		PICK(caa_max, a, b)
 #define min_t(type, a, b)	min((type)(a), (type)(b))
 #define max_t(type, a, b)	max((type)(a), (type)(b))
 #define min3(a, b, c)		min(min(a, b), c)
