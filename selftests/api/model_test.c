@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The engine against the reference model, on random schedules.
+ * STMK_TEST_SCHEDULES=N runs N of them, and a quarter as many on the plain ioctls.
+ */
+#include <kselftest_harness.h>
+
+#include "schedule.h"
+#include "test_region.h"
+
+/* The rarest situation turns up in one schedule of some dozens, so this many cannot miss it. */
+#define ENOUGH_TO_SEE_ALL 1500
+
+static unsigned long schedules(void)
+{
+	const char *text = getenv("STMK_TEST_SCHEDULES");
+
+	return text ? strtoul(text, NULL, 0) : test_scale(2000);
+}
+
+static void compare(struct __test_metadata *_metadata, unsigned int flags, unsigned long count)
+{
+	struct schedule_rules rules = { .open_flags = flags };
+	bool seen_all;
+
+	ASSERT_GT(count, 0);
+	ASSERT_TRUE(schedule_compare(&rules, test_seed(), count));
+	seen_all = schedule_report(&rules, SEEN_SPARE_ABORT);
+	EXPECT_TRUE(seen_all || count < ENOUGH_TO_SEE_ALL);
+	EXPECT_GT(rules.seen[SEEN_PAST_COMMIT] + rules.seen[SEEN_OLD_READ], 0);
+}
+
+TEST(shared_pages)
+{
+	compare(_metadata, 0, schedules());
+}
+
+TEST(plain_ioctls)
+{
+	compare(_metadata, STMK_O_PLAIN, schedules() / 4);
+}
+
+/* Schedules that random ones come upon too seldom. The model supplies the answers. */
+static const char *const rare[] = {
+	/* The free of x is forgotten, but it still follows T1. */
+	"b1(restart) r1(y) b2(restart) w2(y,1) f2(x) c2 gc r1(x)",
+};
+
+TEST(rare_schedules)
+{
+	struct schedule schedule;
+
+	for (int i = 0; i < 2 * ARRAY_SIZE(rare); i++) {
+		struct schedule_rules rules = { .open_flags = i % 2 ? STMK_O_PLAIN : 0 };
+		FILE *text = fmemopen((char *)rare[i / 2], strlen(rare[i / 2]), "r");
+
+		ASSERT_TRUE(text && schedule_parse(&schedule, text));
+		fclose(text);
+		EXPECT_TRUE(schedule_check(&schedule, &rules));
+	}
+}
+
+TEST_HARNESS_MAIN

@@ -1,0 +1,299 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * What each call of the interface must answer, in the model's terms. Every answer is
+ * fixed, but for two: an overtaken STMK_RESTART transaction may be refused any read,
+ * and more old versions may be kept while a STMK_REORDER transaction is live.
+ */
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+
+#include "schedule.h"
+
+#define LONG_CHAIN 4
+
+struct verifier {
+	struct model model;
+	struct schedule_rules *rules;
+	const struct step *given;	/* the step in hand, with the engine's answer */
+	bool collected;
+};
+
+static void see(struct verifier *v, enum schedule_sight sight, bool seen)
+{
+	v->rules->seen[sight] += seen;
+}
+
+static bool is_name(int object)
+{
+	return object >= MODEL_FIRST_NAME;
+}
+
+static int answer_of(const struct model_version *version, int object, int64_t *value)
+{
+	*value = version->value;
+	return version->exists || is_name(object) ? 0 : -ESTALE;
+}
+
+/* Past a budget, the engine may read any version that makes no cycle. */
+static int version_given(struct verifier *v, int best)
+{
+	const struct step *s = v->given;
+	bool reads = s->kind == STEP_READ || s->kind == STEP_LONG_READ;
+
+	for (int i = best; i >= 0; i--) {
+		int64_t value;
+		int error = answer_of(&v->model.objects[s->object].versions[i], s->object, &value);
+
+		if (error == s->error && (error || !reads || value == s->value) &&
+		    model_can_read(&v->model, s->tx, s->object, i)) {
+			see(v, SEEN_OLDER_READ, i != best);
+			return i;
+		}
+	}
+	return best;
+}
+
+static int read_shared(struct verifier *v, int tx, int object, int64_t *value)
+{
+	struct model *m = &v->model;
+	const struct model_version *versions = m->objects[object].versions;
+	int version = model_would_read(m, tx, object), latest = model_latest(m, object);
+	enum stmk_mode mode = m->txs[tx].mode;
+	bool overtaken = model_overtaken(m, tx);
+
+	if (mode == STMK_RESTART && overtaken && (version != latest || v->given->error == -EAGAIN))
+		return -EAGAIN;
+	if (v->rules->conservative && (mode == STMK_READ_ONLY || mode == STMK_REORDER))
+		version = version_given(v, version);
+
+	see(v, SEEN_READ, true);
+	if (mode != STMK_SNAPSHOT && model_version_read(m, tx, object) < 0) {
+		uint64_t writer = UINT64_C(1) << versions[version].writer;
+
+		see(v, SEEN_OLD_READ, version != latest);
+		see(v, SEEN_OVERTAKEN_READ, overtaken && !(m->txs[tx].ended_before & writer));
+		see(v, SEEN_LONG_CHAIN, version != latest &&
+		    model_distance(m, tx, versions[version + 1].writer) >= LONG_CHAIN);
+		see(v, SEEN_STALE_READ, !versions[version].exists && !is_name(object));
+	}
+	model_read(m, tx, object, version);
+	return answer_of(&versions[version], object, value);
+}
+
+static int read_object(struct verifier *v, int tx, int object, int64_t *value)
+{
+	struct model_write *own = &v->model.txs[tx].writes[object];
+	int error;
+
+	switch (own->change) {
+	case MODEL_UNCHANGED:
+		return read_shared(v, tx, object, value);
+	case MODEL_FREE:
+		return -ESTALE;
+	case MODEL_ADD:
+		/* Once the sum has been seen, it is an ordinary write. */
+		error = read_shared(v, tx, object, value);
+		/* The object was there for the add, so to be gone now is a conflict. */
+		if (error)
+			return -EAGAIN;
+		*own = (struct model_write){ MODEL_WRITE, own->value + *value };
+		break;
+	default:
+		break;
+	}
+	*value = own->value;
+	return 0;
+}
+
+/* A change needs its object. If that is there now, nothing is read. */
+static int need_object(struct verifier *v, int tx, int object)
+{
+	struct model *m = &v->model;
+	enum model_change change = m->txs[tx].writes[object].change;
+	int64_t value;
+
+	if (change != MODEL_UNCHANGED && change != MODEL_ADD)
+		return change == MODEL_FREE ? -ESTALE : 0;
+	if (m->objects[object].versions[model_latest(m, object)].exists)
+		return 0;
+	return read_shared(v, tx, object, &value);
+}
+
+/* A bind reads its name and its object, and writes only if that changes the name. */
+static int bind_name(struct verifier *v, const struct step *s)
+{
+	int64_t bound, unused;
+	int error = read_object(v, s->tx, s->object, &bound);
+
+	if (!error && step_binds(s))
+		error = read_object(v, s->tx, s->value - 1, &unused);
+	if (!error && bound != s->value)
+		v->model.txs[s->tx].writes[s->object] = (struct model_write){ MODEL_WRITE, s->value };
+	return error;
+}
+
+static int change_object(struct verifier *v, const struct step *s)
+{
+	struct model_tx *t = &v->model.txs[s->tx];
+	struct model_write *own = &t->writes[s->object];
+	int error;
+
+	if (t->mode == STMK_READ_ONLY || t->mode == STMK_SNAPSHOT)
+		return -EROFS;
+	if (is_name(s->object))
+		return bind_name(v, s);
+	if (s->kind == STEP_ALLOC) {
+		*own = (struct model_write){ MODEL_ALLOC, s->value };
+		return 0;
+	}
+	error = need_object(v, s->tx, s->object);
+	if (error)
+		return error;
+
+	if (s->kind == STEP_FREE) {
+		own->change = own->change == MODEL_ALLOC ? MODEL_UNCHANGED : MODEL_FREE;
+		own->value = 0;
+	} else if (s->kind == STEP_ADD) {
+		if (own->change == MODEL_UNCHANGED)
+			own->change = MODEL_ADD;
+		own->value += s->value;
+	} else {
+		if (own->change != MODEL_ALLOC)
+			own->change = MODEL_WRITE;
+		own->value = s->value;
+	}
+	return 0;
+}
+
+static bool lacks_memory(struct verifier *v)
+{
+	bool lacks = v->given->error == -ENOMEM || v->given->error == -ENOSPC;
+
+	see(v, SEEN_NO_MEMORY, lacks);
+	return lacks && v->rules->conservative;
+}
+
+static void access_object(struct verifier *v, struct step *s)
+{
+	struct model_tx *t = &v->model.txs[s->tx];
+
+	if (t->error)
+		s->error = t->error;
+	else if (lacks_memory(v))
+		s->error = v->given->error;
+	else if (s->kind == STEP_READ || s->kind == STEP_LONG_READ)
+		s->error = read_object(v, s->tx, s->object, &s->value);
+	else
+		s->error = change_object(v, s);
+
+	t->error = s->error;
+	if (s->error == -EAGAIN)
+		model_end(&v->model, s->tx);
+}
+
+static void see_commit(struct verifier *v, int tx, const struct model_placement *placement)
+{
+	struct model *m = &v->model;
+	bool past = model_overtaken(m, tx);
+
+	for (int o = 0; o < MODEL_OBJECTS; o++) {
+		int latest = model_latest(m, o);
+
+		if (m->txs[tx].writes[o].change == MODEL_UNCHANGED || placement->after[o] == latest)
+			continue;
+		past = true;
+		see(v, SEEN_PAST_BLIND_WRITE, model_version_read(m, tx, o) < 0);
+		see(v, SEEN_UNDER_FREE, !m->objects[o].versions[latest].exists);
+	}
+	see(v, SEEN_COMMIT, true);
+	see(v, SEEN_PAST_COMMIT, past);
+	see(v, v->collected ? SEEN_PAST_AFTER_GC : SEEN_PAST_WITHOUT_GC, past);
+}
+
+static int commit(struct verifier *v, int tx)
+{
+	struct model *m = &v->model;
+	bool reorders = m->txs[tx].mode == STMK_REORDER;
+	struct model_placement placement;
+
+	if (m->txs[tx].error || !model_wrote(m, tx))
+		return m->txs[tx].error;
+	if (lacks_memory(v))
+		return v->given->error;
+	if (!model_place(m, tx, &placement)) {
+		see(v, SEEN_CYCLE, reorders);
+		return -EAGAIN;
+	}
+	if (v->rules->conservative && reorders && v->given->error == -EAGAIN) {
+		see(v, SEEN_SPARE_ABORT, true);
+		return -EAGAIN;
+	}
+	see_commit(v, tx, &placement);
+	model_commit(m, tx, &placement);
+	return 0;
+}
+
+static int64_t collect(struct verifier *v)
+{
+	int64_t given = v->given->value, needed;
+
+	v->collected = true;
+	if (given < 0 || v->rules->conservative)
+		return given;
+	needed = model_old_versions(&v->model);
+	if (model_may_reorder(&v->model))
+		return given > needed ? given : needed;
+	see(v, SEEN_EXACT_GC, needed);
+	return needed;
+}
+
+/* Takes the step in the model, and gives it the model's answer. */
+static void take_step(struct verifier *v, struct step *s)
+{
+	switch (s->kind) {
+	case STEP_BEGIN:
+		model_begin(&v->model, s->tx, s->mode, s->on);
+		break;
+	case STEP_COMMIT:
+		s->error = commit(v, s->tx);
+		model_end(&v->model, s->tx);
+		break;
+	case STEP_ABORT:
+	case STEP_CLOSE:
+		model_end(&v->model, s->tx);
+		break;
+	case STEP_GC:
+		s->value = collect(v);
+		break;
+	default:
+		access_object(v, s);
+	}
+}
+
+bool schedule_verify(const struct schedule *history, struct schedule_rules *rules,
+		     struct schedule_fault *fault)
+{
+	struct verifier v = { .rules = rules };
+
+	model_init(&v.model, history->order);
+	for (int i = 0; i < history->count; i++) {
+		struct step right = history->steps[i];
+		FILE *text;
+
+		v.given = &history->steps[i];
+		take_step(&v, &right);
+		if (right.error == v.given->error && (right.error || right.value == v.given->value))
+			continue;
+
+		fault->step = i;
+		text = fmemopen(fault->text, sizeof(fault->text), "w");
+		if (text) {
+			fputs("the last step should be ", text);
+			schedule_print_step(&right, text);
+			fclose(text);
+		}
+		return false;
+	}
+	return true;
+}
