@@ -296,6 +296,9 @@ static int choose(struct stmk_view *view, uint64_t ref, struct cursor *at)
 	bool past = stmk_reads_past(view->mode);
 
 	seek_latest(view, at, ref);
+	/* A free may have been forgotten, and with it the stamp that would rule this read out. */
+	if (!at->version && !past && is_overtaken(view) && !STMK_IS_NAME_REF(ref))
+		return view->marks.error ?: -EAGAIN;
 	if (at->stamp <= view->stamp)
 		return 0;
 	if (!is_overtaken(view)) {

@@ -115,6 +115,7 @@ static int choose_logged(struct stmk_slot *slot, const struct stmk_live *live, u
 	const struct stmk_node *tx = live->node;
 	/* Reads made since the last look cannot give a horizon earlier than it found. */
 	bool stale = !(tx && tx->first <= region->looked) && stmk_log_is_stale(slot, live);
+	bool early;
 
 	if (stale && past)
 		return read_by_graph(slot, ref, cell);
@@ -128,12 +129,14 @@ static int choose_logged(struct stmk_slot *slot, const struct stmk_live *live, u
 		return 0;
 	while (past && *cell && plainly_follows(region, tx, *cell))
 		*cell = stmk_version(store, *cell)->older;
-	if (stmk_version_stamp(store, *cell) < tx->horizon && (past || !slot->error))
-		return 0;
+	early = stmk_version_stamp(store, *cell) < tx->horizon;
 	if (past)
-		return read_by_graph(slot, ref, cell);
+		return early ? 0 : read_by_graph(slot, ref, cell);
 	if (slot->error)
 		return slot->error;
+	/* A free may have been forgotten, and with it the stamp that would rule this read out. */
+	if (early && (*cell || STMK_IS_NAME_REF(ref)))
+		return 0;
 	region->counts.aborts++;
 	return -EAGAIN;
 }
