@@ -303,9 +303,12 @@ static void try_step(struct player *p, const struct step *s)
 /* A bind reads its name and its object. Reading them first shows which versions those are. */
 static void read_for_bind(struct player *p, const struct step *s)
 {
-	try_step(p, &(struct step){ .kind = STEP_READ, .tx = s->tx, .object = s->object });
+	struct step read = { .kind = STEP_READ, .tx = s->tx, .object = s->object };
+
+	try_step(p, &read);
+	read.object = s->value - 1;
 	if (step_binds(s))
-		try_step(p, &(struct step){ .kind = STEP_READ, .tx = s->tx, .object = s->value - 1 });
+		try_step(p, &read);
 }
 
 bool schedule_play(const struct schedule *schedule, const struct schedule_rules *rules,

@@ -123,13 +123,14 @@ static int need_object(struct verifier *v, int tx, int object)
 /* A bind reads its name and its object, and writes only if that changes the name. */
 static int bind_name(struct verifier *v, const struct step *s)
 {
+	struct model_write *own = &v->model.txs[s->tx].writes[s->object];
 	int64_t bound, unused;
 	int error = read_object(v, s->tx, s->object, &bound);
 
 	if (!error && step_binds(s))
 		error = read_object(v, s->tx, s->value - 1, &unused);
 	if (!error && bound != s->value)
-		v->model.txs[s->tx].writes[s->object] = (struct model_write){ MODEL_WRITE, s->value };
+		*own = (struct model_write){ MODEL_WRITE, s->value };
 	return error;
 }
 
