@@ -2,8 +2,11 @@
 /* A container's life: creating, finding by name, destroying. */
 #include "container.h"
 
-/* Objects freed in a step: few enough that its commit holds nobody up for long. */
-#define DESTROY_BUDGET 2048
+/*
+ * Objects freed in a step. A free takes room until it is collected, and a full region has
+ * only its reserve to give.
+ */
+#define DESTROY_BUDGET 256
 
 __thread unsigned long stmk__container_changes;
 
@@ -91,10 +94,8 @@ int stmk__container_open(struct stmk_region *region, const char *name, uint32_t 
 	return err;
 }
 
-static int drop(struct stmk_tx *tx, const struct container *container)
+static int drop(struct stmk_tx *tx, const struct container *container, int budget)
 {
-	int budget = DESTROY_BUDGET;
-
 	switch (container->magic) {
 	case HASH_MAGIC:
 		return stmk__hash_drop(tx, container, &budget);
@@ -105,14 +106,12 @@ static int drop(struct stmk_tx *tx, const struct container *container)
 	}
 }
 
-int stmk_container_destroy_step(struct stmk_tx *tx, stmk_ref container, bool *done)
+static int destroy_step(struct stmk_tx *tx, stmk_ref container, int budget, bool *done)
 {
 	const struct container *stored;
 	struct container copy;
 	int ret;
 
-	if (!done)
-		return -EINVAL;
 	*done = false;
 	stored = stmk_read(tx, container, sizeof(*stored));
 	if (!stored)
@@ -123,7 +122,7 @@ int stmk_container_destroy_step(struct stmk_tx *tx, stmk_ref container, bool *do
 		return ret;
 
 	stmk__container_changes++;
-	ret = drop(tx, &copy);
+	ret = drop(tx, &copy, budget);
 	if (ret == DROP_AGAIN) {
 		copy.dying = 1;
 		return write_stored(tx, container, &copy, sizeof(copy));
@@ -134,9 +133,15 @@ int stmk_container_destroy_step(struct stmk_tx *tx, stmk_ref container, bool *do
 	return ret;
 }
 
+int stmk_container_destroy_step(struct stmk_tx *tx, stmk_ref container, bool *done)
+{
+	return done ? destroy_step(tx, container, DESTROY_BUDGET, done) : -EINVAL;
+}
+
 struct destruction {
 	const char *name;	/* or NULL */
 	stmk_ref ref;		/* with a name: what it was bound to at the first step */
+	int budget;
 	bool begun;
 	bool done;
 	int err;		/* the step's own, which tells damage from a stale ref */
@@ -146,7 +151,7 @@ static int step_body(struct stmk_tx *tx, void *arg)
 {
 	struct destruction *job = arg;
 
-	job->err = stmk_container_destroy_step(tx, job->ref, &job->done);
+	job->err = destroy_step(tx, job->ref, job->budget, &job->done);
 	return job->err;
 }
 
@@ -183,14 +188,16 @@ static int destroy_body(struct stmk_tx *tx, void *arg)
 
 static int destroy(struct stmk_region *region, struct destruction *job)
 {
-	do {
+	for (job->budget = DESTROY_BUDGET;;) {
 		int err = stmk_run(region, STMK_AUTO, destroy_body, job);
 
-		if (err)
+		if (err == -ENOSPC && job->budget > 1)
+			job->budget /= 2;
+		else if (err || job->done)
 			return err;
-		job->begun = true;
-	} while (!job->done);
-	return 0;
+		else
+			job->begun = true;
+	}
 }
 
 int stmk_container_destroy(struct stmk_region *region, stmk_ref container)

@@ -125,19 +125,17 @@ static bool node_is_sound(const struct hash_node *head)
 static int read_node(struct stmk_tx *tx, stmk_ref ref, unsigned int depth, uint64_t first,
 		     struct node *node)
 {
-	size_t known = depth ? sizeof(node->head) : directory_size(0);
+	size_t size;
 
 	node->ref = ref;
-	node->bytes = stmk_read(tx, ref, known);
+	node->bytes = stmk_read_whole(tx, ref, &size);
 	if (!node->bytes)
 		return stored_error(tx);
-	memcpy(&node->head, node->bytes, sizeof(node->head));
-	if (node->head.depth != depth || node->head.first != first || !node_is_sound(&node->head))
+	if (size < sizeof(node->head))
 		return -EUCLEAN;
-	if (node->head.size <= known)
-		return 0;
-	node->bytes = stmk_read(tx, ref, node->head.size);
-	return node->bytes ? 0 : stored_error(tx);
+	memcpy(&node->head, node->bytes, sizeof(node->head));
+	return node->head.size == size && node->head.depth == depth && node->head.first == first &&
+	       node_is_sound(&node->head) ? 0 : -EUCLEAN;
 }
 
 static int read_child(struct stmk_tx *tx, const struct node *directory, unsigned int index,

@@ -26,14 +26,20 @@ static int read_end(struct stmk_tx *tx, stmk_ref ref, uint32_t magic, struct que
 }
 
 /* Cells are numbered, so damage cannot lead back to an earlier one. */
-static int read_cell(struct stmk_tx *tx, const struct queue_end *end, struct queue_cell *copy)
+static int read_cell(struct stmk_tx *tx, const struct queue_end *end, struct queue_cell *copy,
+		     const void **field)
 {
-	const struct queue_cell *cell = stmk_read(tx, end->cell, sizeof(*cell));
+	size_t size;
+	const struct queue_cell *cell = stmk_read_whole(tx, end->cell, &size);
 
 	if (!cell)
 		return stored_error(tx);
+	if (size < sizeof(*cell))
+		return -EUCLEAN;
 	*copy = *cell;
-	if (copy->magic != QUEUE_CELL_MAGIC || copy->number != end->count)
+	*field = cell + 1;
+	if (copy->magic != QUEUE_CELL_MAGIC || copy->number != end->count ||
+	    size != sizeof(*cell) + field_size(copy->value_size))
 		return -EUCLEAN;
 	return !copy->next && copy->value_size ? -EUCLEAN : 0;
 }
@@ -105,6 +111,7 @@ int stmk_queue_try_push(struct stmk_tx *tx, stmk_ref queue, const void *value, s
 	struct container container;
 	struct queue_end tail;
 	struct full_cell full;
+	const void *field;
 	int err;
 
 	err = check_string(value, value_size, STMK_VALUE_MAX);
@@ -115,7 +122,7 @@ int stmk_queue_try_push(struct stmk_tx *tx, stmk_ref queue, const void *value, s
 	if (!err)
 		err = find_room(tx, &container, &tail);
 	if (!err)
-		err = read_cell(tx, &tail, &full.cell);
+		err = read_cell(tx, &tail, &full.cell, &field);
 	if (err)
 		return err;
 	if (full.cell.next)
@@ -138,18 +145,7 @@ int stmk_queue_try_push(struct stmk_tx *tx, stmk_ref queue, const void *value, s
 static int read_first(struct stmk_tx *tx, const struct queue_end *head, struct queue_cell *cell,
 		      const void **field)
 {
-	const struct queue_cell *stored;
-	int err = read_cell(tx, head, cell);
-
-	if (err)
-		return err;
-	if (!cell->next)
-		return -ENOENT;
-	stored = stmk_read(tx, head->cell, sizeof(*cell) + field_size(cell->value_size));
-	if (!stored)
-		return stored_error(tx);
-	*field = stored + 1;
-	return 0;
+	return read_cell(tx, head, cell, field) ?: cell->next ? 0 : -ENOENT;
 }
 
 /* Frees what read_first() found, and advances the copy @head. */

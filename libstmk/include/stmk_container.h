@@ -59,7 +59,7 @@ typedef int stmk_visitor(struct stmk_tx *tx, const struct stmk_item *item, void 
 int stmk_container_destroy(struct stmk_region *region, stmk_ref container);
 /* The same by name, which goes with the last step. -ENOENT if the name is unbound. */
 int stmk_container_unlink(struct stmk_region *region, const char *name);
-/* One step of it, which frees a few thousand objects at most. */
+/* One step of it, which frees a few hundred objects at most. */
 int stmk_container_destroy_step(struct stmk_tx *tx, stmk_ref container, bool *done);
 
 #ifdef __cplusplus
