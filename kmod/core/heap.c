@@ -12,6 +12,7 @@
  * @cut:     how many cells have ever been handed out
  * @used:    how many are out now
  * @cells:   how many fit
+ * @size:    of each
  */
 struct stmk_span {
 	struct list_head partial;
@@ -21,6 +22,7 @@ struct stmk_span {
 	u16 cut;
 	u16 used;
 	u16 cells;
+	u16 size;
 };
 
 /* Steps of 16 bytes up to 128, then four classes to each doubling. */
@@ -132,15 +134,29 @@ static int add_span(struct stmk_heap *heap, u32 size, enum stmk_claim claim)
 	span->first = first;
 	span->pages = bytes >> PAGE_SHIFT;
 	span->cells = bytes / size;
+	span->size = size;
 	set_span(heap, span, span);
 	list_add(&span->partial, &heap->partial[size_class(size)]);
 	return 0;
 }
 
+static inline u32 take_cell(struct stmk_heap *heap, struct list_head *partial)
+{
+	struct stmk_span *span = list_first_entry(partial, struct stmk_span, partial);
+	u32 cell = span->free;
+
+	if (cell)
+		span->free = *(u32 *)stmk_cell(heap->store, cell);
+	else
+		cell = span->first * CELLS_PER_PAGE + span->cut++ * (span->size >> STMK_CELL_SHIFT);
+	if (++span->used == span->cells)
+		list_del(&span->partial);
+	return cell;
+}
+
 static int alloc_small(struct stmk_heap *heap, u32 size, enum stmk_claim claim, u32 *cell)
 {
 	struct list_head *partial = &heap->partial[size_class(size)];
-	struct stmk_span *span;
 	int err;
 
 	if (unlikely(list_empty(partial))) {
@@ -148,15 +164,7 @@ static int alloc_small(struct stmk_heap *heap, u32 size, enum stmk_claim claim, 
 		if (err)
 			return err;
 	}
-	span = list_first_entry(partial, struct stmk_span, partial);
-	if (span->free) {
-		*cell = span->free;
-		span->free = *(u32 *)stmk_cell(heap->store, *cell);
-	} else {
-		*cell = span->first * CELLS_PER_PAGE + span->cut++ * (size >> STMK_CELL_SHIFT);
-	}
-	if (++span->used == span->cells)
-		list_del(&span->partial);
+	*cell = take_cell(heap, partial);
 	return 0;
 }
 
@@ -179,6 +187,25 @@ int stmk_heap_alloc(struct stmk_heap *heap, u32 size, enum stmk_claim claim, u32
 	return 0;
 }
 
+/*
+ * Takes a free cell of a larger class, which may cross a page. Objects that shrink in a
+ * full region leave such cells behind, and yet no page for their own class.
+ */
+bool stmk_heap_borrow(struct stmk_heap *heap, u32 size, u32 *cell)
+{
+	unsigned int class;
+
+	size = stmk_heap_round(size);
+	for (class = size_class(size); class < STMK_HEAP_CLASSES; class++) {
+		if (list_empty(&heap->partial[class]))
+			continue;
+		*cell = take_cell(heap, &heap->partial[class]);
+		heap->bytes += size;
+		return true;
+	}
+	return false;
+}
+
 void stmk_heap_free(struct stmk_heap *heap, u32 cell, u32 size)
 {
 	struct stmk_span *span;
@@ -192,7 +219,7 @@ void stmk_heap_free(struct stmk_heap *heap, u32 cell, u32 size)
 
 	span = heap_page(heap, cell / CELLS_PER_PAGE)->span;
 	if (span->used-- == span->cells)
-		list_add_tail(&span->partial, &heap->partial[size_class(size)]);
+		list_add_tail(&span->partial, &heap->partial[size_class(span->size)]);
 	if (span->used) {
 		WRITE_ONCE(*(u32 *)stmk_cell(heap->store, cell), span->free);
 		span->free = cell;

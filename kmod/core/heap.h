@@ -21,6 +21,7 @@ int stmk_heap_init(struct stmk_heap *heap, struct stmk_store *store);
 void stmk_heap_destroy(struct stmk_heap *heap);
 u32 stmk_heap_round(u32 size);
 int stmk_heap_alloc(struct stmk_heap *heap, u32 size, enum stmk_claim claim, u32 *cell);
+bool stmk_heap_borrow(struct stmk_heap *heap, u32 size, u32 *cell);
 void stmk_heap_free(struct stmk_heap *heap, u32 cell, u32 size);
 
 #endif

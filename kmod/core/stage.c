@@ -142,6 +142,9 @@ static int alloc_version(struct stmk_commit *commit, struct stmk_staged *w, u32 
 	int err;
 
 	err = stmk_heap_alloc(&region->heap, stmk_version_bytes(size), commit->claim, &w->cell);
+	if (unlikely(err) && commit->claim != STMK_CLAIM_GROW &&
+	    stmk_heap_borrow(&region->heap, stmk_version_bytes(size), &w->cell))
+		err = 0;
 	if (!err)
 		WRITE_ONCE(stmk_version(&region->store, w->cell)->size, size);
 	return err;
