@@ -9,7 +9,9 @@ stmk_objects = $(patsubst %.c,$(1)/%.o,$(notdir $(sort $(wildcard $(stmk_dir)$(1
 # Out of tree, nobody has read Kconfig.
 ifneq ($(KBUILD_EXTMOD),)
 CONFIG_STMK := m
-CONFIG_STMK_KUNIT_TEST := $(if $(and $(CONFIG_KUNIT),$(call stmk_objects,kmod/tests)),m)
+# The tests need kunit_vm_mmap(), which came with 6.10.
+stmk_kunit_ok := $(and $(CONFIG_KUNIT),$(shell grep -s kunit_vm_mmap $(srctree)/include/kunit/test.h))
+CONFIG_STMK_KUNIT_TEST := $(if $(and $(stmk_kunit_ok),$(call stmk_objects,kmod/tests)),m)
 ccflags-$(CONFIG_STMK_KUNIT_TEST:m=y) += -DCONFIG_STMK_KUNIT_TEST_MODULE=1
 endif
 

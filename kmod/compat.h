@@ -26,9 +26,17 @@ static inline void vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, vm_f
 #define stmk_eventfd_signal(ctx)	eventfd_signal(ctx)
 #endif
 
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 13, 0)
+#define STMK_IMPORT_KUNIT_NS	MODULE_IMPORT_NS(EXPORTED_FOR_KUNIT_TESTING)
+#else
+#define STMK_IMPORT_KUNIT_NS	MODULE_IMPORT_NS("EXPORTED_FOR_KUNIT_TESTING")
+#endif
+
 #if LINUX_VERSION_CODE < KERNEL_VERSION(6, 18, 0)
+#define STMK_INIT_IPC_INO	PROC_IPC_INIT_INO
 #define stmk_ns_users(ns)	refcount_read(&(ns)->count)
 #else
+#define STMK_INIT_IPC_INO	IPC_NS_INIT_INO
 #define stmk_ns_users(ns)	refcount_read(&(ns)->__ns_ref)
 #endif
 

@@ -1,0 +1,154 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/* Recounts a region from its links. The KUnit tests and the engine's fuzzer share this. */
+#include "audit.h"
+
+#define require(cond) do { if (!(cond)) tally->broken = #cond; } while (0)
+
+struct tally {
+	const char *broken;
+	u64 heap_bytes;
+	u64 objects;
+	u64 old_versions;
+	u64 old_bytes;
+	u64 with_old;
+	u64 edges;
+	u64 reads;
+};
+
+static void count_versions(const struct stmk_region *region, u32 latest, struct tally *tally)
+{
+	const struct stmk_version *version;
+	u32 cell;
+
+	for (cell = latest; cell && !tally->broken; cell = version->older) {
+		version = stmk_version(&region->store, cell);
+		require(version->stamp && version->stamp <= region->clock);
+		require(version->size <= STMK_OBJECT_MAX);
+		tally->heap_bytes += stmk_heap_round(stmk_version_bytes(version->size));
+		if (cell == latest) {
+			tally->with_old += version->older || !version->size;
+			continue;
+		}
+		/* Nothing is placed after a free. */
+		require(version->size);
+		tally->old_bytes += stmk_version_bytes(version->size);
+		tally->old_versions++;
+		/* Which also ends a loop. */
+		require(tally->old_versions <= region->counts.old_versions);
+	}
+}
+
+static void count_entry(const struct stmk_region *region, u64 index, u64 entry, struct tally *tally)
+{
+	u32 low = lower_32_bits(entry);
+
+	if (entry & STMK_REF_INVALID) {
+		require(low < region->by_id.len && region->by_id.at[low] &&
+			!region->by_id.at[low]->closed);
+		return;
+	}
+	count_versions(region, low, tally);
+	tally->objects += index >= STMK_NAME_BUCKETS && stmk_version_exists(&region->store, low);
+}
+
+static void count_table(const struct stmk_region *region, struct tally *tally)
+{
+	unsigned long nr, pages = 0, i, used;
+	const struct stmk_page *page;
+	u64 entry;
+
+	for (nr = 0; nr < region->table.nr_pages; nr++) {
+		page = stmk_page_find(&region->store, region->store.table + nr);
+		if (!page || !page->addr)
+			continue;
+		for (i = 0, used = 0; i < STMK_ENTRIES_PER_PAGE; i++) {
+			entry = ((u64 *)page->addr)[i];
+			if (!entry)
+				continue;
+			count_entry(region, nr * STMK_ENTRIES_PER_PAGE + i, entry, tally);
+			used++;
+		}
+		require(used == page->used);
+		pages += !!used;
+	}
+	require(pages == region->table.nr_used);
+}
+
+static void count_node(const struct stmk_graph *graph, u32 self, struct tally *tally)
+{
+	const struct stmk_node *node = stmk_node(graph, self);
+	const struct stmk_reader *read;
+	const struct stmk_edge *edge;
+	u32 cell;
+
+	tally->heap_bytes += STMK_NODE_BYTES;
+	for (cell = node->edges; cell; cell = edge->next, tally->edges++) {
+		edge = stmk_edge(graph, cell);
+		require(!(stmk_node(graph, edge->to & ~STMK_EDGE_KIND)->flags & STMK_NODE_DROPPED));
+	}
+	for (cell = node->reads; cell; cell = read->next_read, tally->reads++) {
+		read = stmk_cell(graph->heap->store, cell);
+		require(read->node == self);
+	}
+}
+
+static void count_graph(const struct stmk_region *region, struct tally *tally)
+{
+	const struct stmk_graph *graph = &region->graph;
+	const struct stmk_node *node;
+	u32 i, cell;
+
+	for (i = 0; i < graph->nodes.len; i++) {
+		cell = graph->nodes.at[i].node;
+		node = stmk_node(graph, cell);
+		count_node(graph, cell, tally);
+		require(!(node->flags & STMK_NODE_DROPPED));
+		if (node->flags & (STMK_NODE_LIVE | STMK_NODE_WAITING))
+			require(region->by_id.at[node->slot]);
+	}
+	for (cell = graph->dropped; cell; cell = stmk_node(graph, cell)->next)
+		count_node(graph, cell, tally);
+	for (i = 1; i < graph->writers.len; i++)
+		require(graph->writers.at[i - 1].key < graph->writers.at[i].key);
+	require(tally->edges == graph->nr_edges);
+	require(tally->reads == graph->readers.count);
+	tally->heap_bytes += tally->edges * sizeof(struct stmk_edge) +
+			     tally->reads * sizeof(struct stmk_reader);
+}
+
+static unsigned long count_bits(const unsigned long *map, unsigned long size)
+{
+	unsigned long count = 0, i;
+
+	for (i = 0; (i = find_next_bit(map, size, i)) < size; i++)
+		count++;
+	return count;
+}
+
+const char *stmk_audit(const struct stmk_region *region)
+{
+	const struct stmk_collector *collector = &region->collector;
+	const struct stmk_store *store = &region->store;
+	struct tally counts = {}, *tally = &counts;
+
+	count_table(region, tally);
+	count_graph(region, tally);
+	if (tally->broken)
+		return tally->broken;
+
+	require(tally->heap_bytes == region->heap.bytes);
+	require(tally->objects == region->counts.objects);
+	require(tally->old_versions == region->counts.old_versions);
+	require(tally->old_bytes == collector->bytes);
+	require(tally->with_old ==
+		collector->dirty.len - (collector->end ? collector->next - collector->kept : 0));
+	/* The heap's first page is taken and not resident, which makes up for the header. */
+	require(store->nr_used ==
+		region->table.nr_used + count_bits(region->heap.taken, store->max_pages));
+	require(store->nr_idle == count_bits(store->idle, store->nr_pages));
+	require(store->nr_used + store->nr_idle <= store->max_pages);
+	require(region->header->clock == region->clock && region->header->gate == region->gate);
+	require(!(region->gate & STMK_GATE_CLOSED));
+	require(region->journal.commits.len == region->clock - region->looked);
+	return tally->broken;
+}

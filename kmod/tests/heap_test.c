@@ -1,0 +1,216 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/* The store's pages, the heap in them, and the object table. */
+#include <linux/prandom.h>
+
+#include "fixture.h"
+
+static u32 take(struct kunit *test, u32 size)
+{
+	u32 cell;
+
+	KUNIT_ASSERT_EQ(test, stmk_heap_alloc(&fx_region(test)->heap, size, STMK_CLAIM_GROW, &cell),
+			0);
+	return cell;
+}
+
+/* Takes cells until the claim is refused, and returns how many. */
+static u32 fill(struct kunit *test, u32 size, enum stmk_claim claim, u32 *cells)
+{
+	u32 count = 0;
+	int err;
+
+	while (!(err = stmk_heap_alloc(&fx_region(test)->heap, size, claim, &cells[count])))
+		count++;
+	KUNIT_EXPECT_EQ(test, err, -ENOSPC);
+	return count;
+}
+
+static void give_back(struct kunit *test, u32 size, const u32 *cells, u32 count)
+{
+	while (count--)
+		stmk_heap_free(&fx_region(test)->heap, cells[count], size);
+}
+
+static u32 *room_for(struct kunit *test, u32 count)
+{
+	u32 *cells = kunit_kcalloc(test, count, sizeof(*cells), GFP_KERNEL);
+
+	KUNIT_ASSERT_NOT_NULL(test, cells);
+	return cells;
+}
+
+static void rounding_wastes_under_a_quarter(struct kunit *test)
+{
+	u32 size, round, last = 0, classes = 0;
+
+	for (size = 1; size <= STMK_HEAP_SMALL_MAX; size++, last = round) {
+		round = stmk_heap_round(size);
+		classes += round != last;
+		if (round < size || round % 16 || round - size >= max(16U, round / 4) ||
+		    stmk_heap_round(round) != round)
+			KUNIT_FAIL(test, "%u rounds to %u", size, round);
+	}
+	KUNIT_EXPECT_EQ(test, classes + 1, STMK_HEAP_CLASSES);
+	KUNIT_EXPECT_EQ(test, stmk_heap_round(STMK_HEAP_SMALL_MAX + 1) % PAGE_SIZE, 0);
+}
+
+/* Marks both ends of each cell, and finds the marks whole when it frees it. */
+static void cells_never_overlap(struct kunit *test)
+{
+	struct stmk_region *region = fx_region(test);
+	u32 *cells = room_for(test, 256), *sizes = room_for(test, 256), step, i, head, tail;
+	const struct stmk_store *store = &region->store;
+	struct rnd_state random;
+	u64 at;
+
+	prandom_seed_state(&random, 1);
+	for (step = 0; step < 4000 + 256; step++) {
+		i = step < 4000 ? prandom_u32_state(&random) % 256 : step - 4000;
+		if (cells[i]) {
+			at = stmk_cell_offset(store, cells[i]);
+			stmk_store_read(store, at, &head, sizeof(head));
+			stmk_store_read(store, at + sizes[i] - sizeof(tail), &tail, sizeof(tail));
+			KUNIT_ASSERT_TRUE(test, head == i && tail == i);
+			stmk_heap_free(&region->heap, cells[i], sizes[i]);
+		}
+		if (step >= 4000)
+			continue;
+		sizes[i] = 8 + prandom_u32_state(&random) % (16U << step % 13);
+		cells[i] = take(test, sizes[i]);
+		at = stmk_cell_offset(store, cells[i]);
+		stmk_store_write(store, at, &i, sizeof(i));
+		stmk_store_write(store, at + sizes[i] - sizeof(i), &i, sizeof(i));
+	}
+	KUNIT_EXPECT_EQ(test, region->heap.bytes, 0);
+	KUNIT_EXPECT_EQ(test, store->nr_used, 1);
+}
+
+static void a_freed_cell_is_used_again(struct kunit *test)
+{
+	u32 cells[] = { take(test, 48), take(test, 48), take(test, 48) };
+
+	give_back(test, 48, &cells[1], 1);
+	KUNIT_EXPECT_EQ(test, take(test, 40), cells[1]);
+	give_back(test, 48, cells, ARRAY_SIZE(cells));
+}
+
+static void each_claim_goes_further(struct kunit *test)
+{
+	struct stmk_region *region = fx_reopen(test, 256 * PAGE_SIZE, STMK_REGION_REAL_TIME);
+	u32 *cells = room_for(test, 256), count = 0, more;
+	enum stmk_claim claim;
+
+	for (claim = STMK_CLAIM_GROW; claim <= STMK_CLAIM_LIVE; claim++) {
+		more = fill(test, PAGE_SIZE, claim, cells + count);
+		count += more;
+		KUNIT_EXPECT_GT(test, more, 0);
+		KUNIT_EXPECT_EQ(test, region->store.nr_used,
+				stmk_store_limit(&region->store, claim));
+	}
+	KUNIT_EXPECT_EQ(test, region->store.nr_used, 256);
+	give_back(test, PAGE_SIZE, cells, count);
+}
+
+static void small_cells_make_way_for_a_large_one(struct kunit *test)
+{
+	u32 *cells = room_for(test, SZ_1M / 64), cell;
+
+	fx_reopen(test, SZ_1M, STMK_REGION_REAL_TIME);
+	give_back(test, 64, cells, fill(test, 64, STMK_CLAIM_LIVE, cells));
+	cell = take(test, SZ_512K + SZ_256K);
+	give_back(test, SZ_512K + SZ_256K, &cell, 1);
+}
+
+static void trimmed_pages_come_back_zeroed(struct kunit *test)
+{
+	struct stmk_store *store = &fx_region(test)->store;
+	u32 cell = take(test, 8 * PAGE_SIZE);
+
+	memset(stmk_cell(store, cell), 0xa5, PAGE_SIZE);
+	give_back(test, 8 * PAGE_SIZE, &cell, 1);
+	KUNIT_EXPECT_EQ(test, store->nr_idle, 8);
+	KUNIT_EXPECT_FALSE(test, stmk_store_trim(store, 3));
+	KUNIT_EXPECT_EQ(test, store->nr_idle, 3);
+	KUNIT_EXPECT_FALSE(test, stmk_store_trim(store, 0));
+	KUNIT_EXPECT_NULL(test, stmk_cell(store, cell));
+
+	KUNIT_ASSERT_EQ(test, take(test, 8 * PAGE_SIZE), cell);
+	KUNIT_EXPECT_NULL(test, memchr_inv(stmk_cell(store, cell), 0, PAGE_SIZE));
+	give_back(test, 8 * PAGE_SIZE, &cell, 1);
+}
+
+static void a_ref_never_repeats(struct kunit *test)
+{
+	struct stmk_region *region = fx_region(test);
+	u64 first, second;
+
+	KUNIT_ASSERT_EQ(test, stmk_table_reserve(&region->table, 5, &first, 1), 1);
+	KUNIT_EXPECT_TRUE(test, stmk_is_reserved(&region->table, first, 5));
+	KUNIT_EXPECT_FALSE(test, stmk_is_reserved(&region->table, first, 6));
+	KUNIT_EXPECT_EQ(test, stmk_latest(&region->table, first), 0);
+	stmk_table_release(&region->table, lower_32_bits(first));
+	/* Not even once its page of the table has gone. */
+	stmk_store_trim(&region->store, 0);
+
+	KUNIT_ASSERT_EQ(test, stmk_table_reserve(&region->table, 5, &second, 1), 1);
+	KUNIT_EXPECT_EQ(test, lower_32_bits(first), lower_32_bits(second));
+	KUNIT_EXPECT_NE(test, first, second);
+	KUNIT_EXPECT_FALSE(test, stmk_is_reserved(&region->table, first, 5));
+	stmk_table_release(&region->table, lower_32_bits(second));
+}
+
+static void a_page_out_of_generations_is_retired(struct kunit *test)
+{
+	struct stmk_region *region = fx_region(test);
+	struct stmk_table *table = &region->table;
+	u64 ref, last, nr;
+
+	KUNIT_ASSERT_EQ(test, stmk_table_reserve(table, 0, &ref, 1), 1);
+	nr = lower_32_bits(ref) / STMK_ENTRIES_PER_PAGE;
+	stmk_page(&region->store, region->store.table + nr)->generation =
+		upper_32_bits(STMK_NAME_REF(0)) - 2;
+	KUNIT_ASSERT_EQ(test, stmk_table_reserve(table, 0, &last, 1), 1);
+	KUNIT_EXPECT_LT(test, last, STMK_NAME_REF(0));
+	stmk_table_release(table, lower_32_bits(ref));
+	stmk_table_release(table, lower_32_bits(last));
+
+	KUNIT_ASSERT_EQ(test, stmk_table_reserve(table, 0, &ref, 1), 1);
+	KUNIT_EXPECT_EQ(test, lower_32_bits(ref) / STMK_ENTRIES_PER_PAGE, nr + 1);
+	stmk_table_release(table, lower_32_bits(ref));
+}
+
+static void the_last_cell_of_the_largest_region_works(struct kunit *test)
+{
+	struct stmk_region *region = fx_reopen(test, STMK_REGION_MAX, STMK_REGION_REAL_TIME);
+	unsigned long below = region->store.max_pages - 2;
+	u32 *cells = room_for(test, PAGE_SIZE / 16 + 1), count;
+
+	bitmap_set(region->heap.taken, 1, below);
+	count = fill(test, 16, STMK_CLAIM_GROW, cells);
+	KUNIT_EXPECT_EQ(test, count, PAGE_SIZE / 16);
+	KUNIT_EXPECT_EQ(test, cells[count - 1], U32_MAX);
+	give_back(test, 16, cells, count);
+	bitmap_clear(region->heap.taken, 1, below);
+}
+
+static struct kunit_case cases[] = {
+	KUNIT_CASE(rounding_wastes_under_a_quarter),
+	KUNIT_CASE(cells_never_overlap),
+	KUNIT_CASE(a_freed_cell_is_used_again),
+	KUNIT_CASE(each_claim_goes_further),
+	KUNIT_CASE(small_cells_make_way_for_a_large_one),
+	KUNIT_CASE(trimmed_pages_come_back_zeroed),
+	KUNIT_CASE(a_ref_never_repeats),
+	KUNIT_CASE(a_page_out_of_generations_is_retired),
+	KUNIT_CASE(the_last_cell_of_the_largest_region_works),
+	{}
+};
+
+static struct kunit_suite heap_suite = {
+	.name = "stmk_heap",
+	.init = fx_init,
+	.exit = fx_exit,
+	.test_cases = cases,
+};
+
+kunit_test_suite(heap_suite);
