@@ -123,26 +123,27 @@ static int __init stmk_init(void)
 	err = stmk_map_store_init();
 	if (err)
 		return err;
-	err = stmk_member_init();
+	err = stmk_env_init();
 	if (err)
 		goto out_map;
 	err = misc_register(&device);
 	if (!err)
 		return 0;
 
-	stmk_member_exit();
+	stmk_env_exit();
 out_map:
 	stmk_map_store_exit();
 	return err;
 }
 
-/* Every open file and every lasting name holds the module, so no region is left. */
+/* Every region holds the module, so none is left, though the reaper may be leaving the last. */
 static void __exit stmk_exit(void)
 {
 	misc_deregister(&device);
 	stmk_names_exit();
-	stmk_member_exit();
+	stmk_env_exit();
 	stmk_map_store_exit();
+	stmk_user_exit();
 }
 
 module_init(stmk_init);

@@ -10,6 +10,20 @@
 
 #define COLLECT_DELAY	(HZ / 5)
 
+/* A collection may sleep for its owner's turn to fence, so it stays off the shared queues. */
+static struct workqueue_struct *background;
+
+int stmk_env_init(void)
+{
+	background = alloc_workqueue("stmk", WQ_UNBOUND | WQ_FREEZABLE, 0);
+	return background ? 0 : -ENOMEM;
+}
+
+void stmk_env_exit(void)
+{
+	destroy_workqueue(background);
+}
+
 static void collect(struct work_struct *work)
 {
 	struct stmk_env *env = container_of(work, struct stmk_env, collector.work);
@@ -21,7 +35,13 @@ static void collect(struct work_struct *work)
 
 void stmk_env_defer(struct stmk_env *env)
 {
-	queue_delayed_work(system_unbound_wq, &env->collector, COLLECT_DELAY);
+	queue_delayed_work(background, &env->collector, COLLECT_DELAY);
+}
+
+/* What an empty region takes: the engine keeps under three bits for each page of the store. */
+static unsigned long overhead(u64 max_bytes)
+{
+	return 1 + (stmk_store_bytes(max_bytes) >> PAGE_SHIFT) * 3 / (PAGE_SIZE * BITS_PER_BYTE);
 }
 
 struct stmk_env *stmk_env_create(const char *name, const struct stmk_open_args *args)
@@ -39,14 +59,15 @@ struct stmk_env *stmk_env_create(const char *name, const struct stmk_open_args *
 	memcpy(env->name, name, strlen(name));
 	env->id = get_random_u64();
 	env->temporary = args->flags & STMK_OPEN_TEMPORARY;
+	env->overhead = overhead(args->max_bytes);
 
 	env->owner = stmk_user_get();
 	if (!env->owner)
 		goto out_env;
-	err = stmk_user_add_region(env->owner);
+	err = stmk_user_add_region(env->owner, env->overhead);
 	if (err)
 		goto out_user;
-	env->inode = stmk_new_inode(args->mode);
+	env->inode = stmk_inode_new(args->mode);
 	err = PTR_ERR_OR_ZERO(env->inode);
 	if (err)
 		goto out_count;
@@ -60,9 +81,9 @@ struct stmk_env *stmk_env_create(const char *name, const struct stmk_open_args *
 
 out_inode:
 	stmk_free_pages(env);
-	iput(env->inode);
+	stmk_inode_put(env->inode);
 out_count:
-	stmk_user_remove_region(env->owner);
+	stmk_user_remove_region(env->owner, env->overhead);
 out_user:
 	stmk_user_put(env->owner);
 out_env:
@@ -76,10 +97,10 @@ void stmk_env_destroy(struct stmk_env *env)
 	cancel_delayed_work_sync(&env->collector);
 	stmk_region_destroy(env->region);
 	stmk_free_pages(env);
-	iput(env->inode);
+	stmk_inode_put(env->inode);
 	put_pid_ns(env->pid_ns);
 	mem_cgroup_put(env->memcg);
-	stmk_user_remove_region(env->owner);
+	stmk_user_remove_region(env->owner, env->overhead);
 	stmk_user_put(env->owner);
 	kfree(env);
 }

@@ -13,40 +13,44 @@
 #define STMK_FS_MAGIC	0x73746d6b
 
 static struct vfsmount *stmk_mount;
+static int mount_pins;
 
 static int init_fs_context(struct fs_context *fc)
 {
 	return init_pseudo(fc, STMK_FS_MAGIC) ? 0 : -ENOMEM;
 }
 
-/* No owner: the mount would keep the module from ever being unloaded. */
+/*
+ * Each region pins the mount, and the mount holds the module. A descriptor opened
+ * with O_PATH through /proc holds the mount alone, and may outlive every region.
+ */
 static struct file_system_type stmk_fs = {
+	.owner		 = THIS_MODULE,
 	.name		 = "stmk",
 	.init_fs_context = init_fs_context,
 	.kill_sb	 = kill_anon_super,
 };
 
-int stmk_member_init(void)
-{
-	stmk_mount = kern_mount(&stmk_fs);
-	return PTR_ERR_OR_ZERO(stmk_mount);
-}
-
-void stmk_member_exit(void)
-{
-	kern_unmount(stmk_mount);
-	/* The superblock is freed after a grace period, and points at @stmk_fs. */
-	rcu_barrier();
-}
-
 /* Owned by the caller. */
-struct inode *stmk_new_inode(umode_t mode)
+struct inode *stmk_inode_new(umode_t mode)
 {
-	struct inode *inode = alloc_anon_inode(stmk_mount->mnt_sb);
+	int err = simple_pin_fs(&stmk_fs, &stmk_mount, &mount_pins);
+	struct inode *inode;
 
-	if (!IS_ERR(inode))
+	if (err)
+		return ERR_PTR(err);
+	inode = alloc_anon_inode(stmk_mount->mnt_sb);
+	if (IS_ERR(inode))
+		simple_release_fs(&stmk_mount, &mount_pins);
+	else
 		inode->i_mode = (inode->i_mode & S_IFMT) | mode;
 	return inode;
+}
+
+void stmk_inode_put(struct inode *inode)
+{
+	iput(inode);
+	simple_release_fs(&stmk_mount, &mount_pins);
 }
 
 static long member_ioctl(struct file *file, unsigned int cmd, unsigned long address)

@@ -25,6 +25,7 @@ struct stmk_namespace;
  * @id:        tells it from all others
  * @inode:     its owner and mode, and the list of its mappings
  * @owner:     whose quota its pages count against
+ * @overhead:  the pages of bookkeeping that count there too
  * @memcg:     whom the background's allocations are charged to
  * @pid_ns:    its creator's, in which processes are numbered
  * @collector: the background
@@ -42,6 +43,7 @@ struct stmk_env {
 	u64 id;
 	struct inode *inode;
 	struct stmk_user *owner;
+	unsigned long overhead;
 	struct mem_cgroup *memcg;
 	struct pid_namespace *pid_ns;
 	struct delayed_work collector;
@@ -69,6 +71,8 @@ struct stmk_member {
 };
 
 /* env.c */
+int stmk_env_init(void);
+void stmk_env_exit(void);
 struct stmk_env *stmk_env_create(const char *name, const struct stmk_open_args *args);
 void stmk_env_destroy(struct stmk_env *env);
 
@@ -81,9 +85,8 @@ void stmk_env_put(struct stmk_env *env);
 void stmk_names_exit(void);
 
 /* member.c */
-int stmk_member_init(void);
-void stmk_member_exit(void);
-struct inode *stmk_new_inode(umode_t mode);
+struct inode *stmk_inode_new(umode_t mode);
+void stmk_inode_put(struct inode *inode);
 struct file *stmk_member_file(struct stmk_env *env, bool writable);
 
 /* map_store.c */
@@ -100,11 +103,12 @@ long stmk_map_slot_ioctl(struct stmk_member *member, unsigned int cmd, void __us
 /* user.c */
 struct stmk_user *stmk_user_get(void);
 void stmk_user_put(struct stmk_user *user);
-int stmk_user_add_region(struct stmk_user *user);
-void stmk_user_remove_region(struct stmk_user *user);
+int stmk_user_add_region(struct stmk_user *user, unsigned long pages);
+void stmk_user_remove_region(struct stmk_user *user, unsigned long pages);
 int stmk_user_charge(struct stmk_user *user, unsigned long pages);
 void stmk_user_uncharge(struct stmk_user *user, unsigned long pages);
 void stmk_user_pace_fence(struct stmk_user *user);
 void stmk_user_init(void);
+void stmk_user_exit(void);
 
 #endif

@@ -1,13 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* Regions' names, which are scoped by IPC namespace, and who may use them. */
 #include <linux/ipc_namespace.h>
-#include <linux/module.h>
 #include <linux/nsproxy.h>
 #include <linux/proc_ns.h>
 
 #include "module.h"
-
-#define REAP_DELAY	HZ
 
 /**
  * struct stmk_namespace - the names in one IPC namespace; it lasts while there are any
@@ -25,11 +22,18 @@ static void reap(struct work_struct *work);
 
 static DEFINE_MUTEX(names_lock);
 static LIST_HEAD(namespaces);
-static DECLARE_DEFERRABLE_WORK(reaper, reap);
+static DECLARE_DELAYED_WORK(reaper, reap);
 
 static struct ns_common *current_ns(void)
 {
 	return IS_ENABLED(CONFIG_IPC_NS) ? &current->nsproxy->ipc_ns->ns : NULL;
+}
+
+/* The initial namespace never ends, so its names cost no wake-ups. */
+static void watch(const struct stmk_namespace *space)
+{
+	if (space->ns && space->ns->inum != STMK_INIT_IPC_INO)
+		queue_delayed_work(system_unbound_wq, &reaper, round_jiffies_relative(HZ));
 }
 
 static struct stmk_namespace *find_namespace(void)
@@ -60,25 +64,22 @@ static int add_name(struct stmk_env *env)
 	struct stmk_namespace *space = find_namespace();
 
 	if (!space) {
-		space = kzalloc(sizeof(*space), GFP_KERNEL_ACCOUNT);
+		space = kzalloc(sizeof(*space), STMK_GFP);
 		if (!space)
 			return -ENOMEM;
 		space->ns = current_ns() ? current_ns()->ops->get(current) : NULL;
 		INIT_LIST_HEAD(&space->regions);
 		list_add(&space->link, &namespaces);
-		queue_delayed_work(system_unbound_wq, &reaper, REAP_DELAY);
+		watch(space);
 	}
 	env->ns = space;
 	list_add_tail(&env->link, &space->regions);
-	if (!env->temporary) {
-		/* To unload the module would lose the region's contents. */
-		__module_get(THIS_MODULE);
+	if (!env->temporary)
 		kref_get(&env->ref);
-	}
 	return 0;
 }
 
-/* Returns whether the name held the region, which the caller then lets go with put_named(). */
+/* Returns whether the name held the region, which the caller then puts, without the lock. */
 static bool remove_name(struct stmk_env *env)
 {
 	struct stmk_namespace *space = env->ns;
@@ -112,12 +113,6 @@ void stmk_env_put(struct stmk_env *env)
 	kref_put_mutex(&env->ref, release, &names_lock);
 }
 
-static void put_named(struct stmk_env *env)
-{
-	stmk_env_put(env);
-	module_put(THIS_MODULE);
-}
-
 static struct stmk_env *open_existing(struct stmk_env *env, u32 flags)
 {
 	int err = -EEXIST;
@@ -131,36 +126,45 @@ static struct stmk_env *open_existing(struct stmk_env *env, u32 flags)
 	return env;
 }
 
-static struct stmk_env *create_named(const char *name, const struct stmk_open_args *args)
+/* Returns the region that has @name, after giving it to @new if there is none. */
+static struct stmk_env *find_or_add(const char *name, u32 flags, struct stmk_env *new)
 {
-	struct stmk_env *env = stmk_env_create(name, args);
-	int err = IS_ERR(env) ? 0 : add_name(env);
+	struct stmk_env *env;
+	int err = -ENOENT;
 
-	if (!err)
-		return env;
-	stmk_env_destroy(env);
-	return ERR_PTR(err);
+	mutex_lock(&names_lock);
+	env = find_region(name);
+	if (env) {
+		env = open_existing(env, flags);
+	} else {
+		if (new)
+			err = PTR_ERR_OR_ZERO(new) ?: add_name(new);
+		env = err ? ERR_PTR(err) : new;
+	}
+	mutex_unlock(&names_lock);
+	return env;
 }
 
 /* Returns the region with a reference held. @name NULL makes an unnamed one. */
 struct stmk_env *stmk_names_open(const char *name, const struct stmk_open_args *args,
 				 bool *created)
 {
-	struct stmk_env *env;
+	struct stmk_env *env, *new;
 
-	*created = true;
+	*created = !name;
 	if (!name)
 		return stmk_env_create("", args);
+	env = find_or_add(name, args->flags, NULL);
+	if (env != ERR_PTR(-ENOENT) || !(args->flags & STMK_OPEN_CREATE))
+		return env;
 
-	mutex_lock(&names_lock);
-	env = find_region(name);
-	*created = !env;
-	if (env)
-		env = open_existing(env, args->flags);
-	else if (args->flags & STMK_OPEN_CREATE)
-		env = create_named(name, args);
-	mutex_unlock(&names_lock);
-	return env ?: ERR_PTR(-ENOENT);
+	/* Not under the lock, which all users share: this may wait long for a cgroup's memory. */
+	new = stmk_env_create(name, args);
+	env = find_or_add(name, args->flags, new);
+	*created = env == new;
+	if (!*created && !IS_ERR(new))
+		stmk_env_destroy(new);
+	return env;
 }
 
 /* Its creator could not open it after all. It goes, unless someone else has it by now. */
@@ -173,7 +177,7 @@ void stmk_names_undo(struct stmk_env *env)
 	       remove_name(env);
 	mutex_unlock(&names_lock);
 	if (held)
-		put_named(env);
+		stmk_env_put(env);
 }
 
 /* Only the owner may, as in a sticky directory. */
@@ -193,7 +197,7 @@ int stmk_names_unlink(const char *name)
 		held = remove_name(env);
 	mutex_unlock(&names_lock);
 	if (held)
-		put_named(env);
+		stmk_env_put(env);
 	return err;
 }
 
@@ -210,6 +214,7 @@ static struct stmk_env *find_stranded(void)
 /* A module is not told when an IPC namespace ends, so it looks for those that only it holds. */
 static void reap(struct work_struct *work)
 {
+	struct stmk_namespace *space;
 	struct stmk_env *env;
 
 	mutex_lock(&names_lock);
@@ -217,11 +222,11 @@ static void reap(struct work_struct *work)
 		if (!remove_name(env))
 			continue;
 		mutex_unlock(&names_lock);
-		put_named(env);
+		stmk_env_put(env);
 		mutex_lock(&names_lock);
 	}
-	if (!list_empty(&namespaces))
-		queue_delayed_work(system_unbound_wq, &reaper, REAP_DELAY);
+	list_for_each_entry(space, &namespaces, link)
+		watch(space);
 	mutex_unlock(&names_lock);
 }
 

@@ -7,9 +7,10 @@
 
 #include "module.h"
 
-/* A user's regions together force a fence this often on average, in bursts of this length. */
-#define FENCE_GAP_NS	(100 * NSEC_PER_USEC)
-#define FENCE_BURST_NS	(256 * FENCE_GAP_NS)
+/* Fences that a user who has been quiet may force at once. */
+#define FENCE_BURST	256
+/* A lower max_user_fences counts as this, which bounds the sleep under a region's lock. */
+#define FENCES_MIN	100U
 
 static unsigned int max_user_regions = 4096;
 module_param(max_user_regions, uint, 0644);
@@ -20,6 +21,11 @@ module_param(max_user_bytes, ulong, 0644);
 MODULE_PARM_DESC(max_user_bytes,
 		 "Memory in one user's regions and handles (default: three quarters of RAM)");
 
+static unsigned int max_user_fences = 10000;
+module_param(max_user_fences, uint, 0644);
+MODULE_PARM_DESC(max_user_fences,
+		 "Times a second that one user's regions may interrupt every CPU (default 10000)");
+
 /**
  * struct stmk_user - one user's share
  * @link:       in @users
@@ -27,7 +33,6 @@ MODULE_PARM_DESC(max_user_bytes,
  * @holders:    its regions and slots; guarded by @users_lock
  * @regions:    that it has created
  * @pages:      in them, and in its slots
- * @fence_lock: guards @next_fence
  * @next_fence: when the next is due, were they evenly spaced
  */
 struct stmk_user {
@@ -36,8 +41,7 @@ struct stmk_user {
 	unsigned int holders;
 	atomic_t regions;
 	atomic_long_t pages;
-	spinlock_t fence_lock;	/* see above */
-	u64 next_fence;
+	atomic64_t next_fence;
 };
 
 static DEFINE_SPINLOCK(users_lock);
@@ -49,20 +53,58 @@ void stmk_user_init(void)
 		max_user_bytes = totalram_pages() / 4 * 3 * PAGE_SIZE;
 }
 
+static void forget(struct stmk_user *user)
+{
+	hash_del(&user->link);
+	kfree(user);
+}
+
+void stmk_user_exit(void)
+{
+	struct hlist_node *next;
+	struct stmk_user *user;
+	int bucket;
+
+	hash_for_each_safe(users, bucket, next, user, link)
+		forget(user);
+}
+
+/* One who owes time for fences is remembered, or closing every region would cancel the debt. */
+static void forget_if_idle(struct stmk_user *user)
+{
+	lockdep_assert_held(&users_lock);
+	if (!user->holders && atomic64_read(&user->next_fence) <= ktime_get_ns())
+		forget(user);
+}
+
+/* All the ids of a user namespace count as its creator, unless that is root. */
+static kuid_t payer(void)
+{
+	const struct user_namespace *ns = current_user_ns();
+	kuid_t uid = current_fsuid();
+
+	for (; ns->parent && !uid_eq(ns->owner, GLOBAL_ROOT_UID); ns = ns->parent)
+		uid = ns->owner;
+	return uid;
+}
+
 /* The caller's, or NULL for want of memory. */
 struct stmk_user *stmk_user_get(void)
 {
-	struct stmk_user *user, *new = kzalloc(sizeof(*new), GFP_KERNEL_ACCOUNT);
-	kuid_t uid = current_fsuid();
+	struct stmk_user *user = NULL, *other, *new = kzalloc(sizeof(*new), GFP_KERNEL_ACCOUNT);
+	struct hlist_node *next;
+	kuid_t uid = payer();
 
 	spin_lock(&users_lock);
-	hash_for_each_possible(users, user, link, __kuid_val(uid))
-		if (uid_eq(user->uid, uid))
-			break;
+	hash_for_each_possible_safe(users, other, next, link, __kuid_val(uid)) {
+		if (uid_eq(other->uid, uid))
+			user = other;
+		else
+			forget_if_idle(other);
+	}
 	if (!user && new) {
 		swap(user, new);
 		user->uid = uid;
-		spin_lock_init(&user->fence_lock);
 		hash_add(users, &user->link, __kuid_val(uid));
 	}
 	if (user)
@@ -75,23 +117,24 @@ struct stmk_user *stmk_user_get(void)
 void stmk_user_put(struct stmk_user *user)
 {
 	spin_lock(&users_lock);
-	if (!--user->holders) {
-		hash_del(&user->link);
-		kfree(user);
-	}
+	user->holders--;
+	forget_if_idle(user);
 	spin_unlock(&users_lock);
 }
 
-int stmk_user_add_region(struct stmk_user *user)
+/* Counts a region, and the @pages that it takes outside its store. */
+int stmk_user_add_region(struct stmk_user *user, unsigned long pages)
 {
-	if (atomic_inc_return(&user->regions) <= READ_ONCE(max_user_regions))
+	if (atomic_inc_return(&user->regions) <= READ_ONCE(max_user_regions) &&
+	    !stmk_user_charge(user, pages))
 		return 0;
 	atomic_dec(&user->regions);
 	return -EDQUOT;
 }
 
-void stmk_user_remove_region(struct stmk_user *user)
+void stmk_user_remove_region(struct stmk_user *user, unsigned long pages)
 {
+	stmk_user_uncharge(user, pages);
 	atomic_dec(&user->regions);
 }
 
@@ -111,12 +154,12 @@ void stmk_user_uncharge(struct stmk_user *user, unsigned long pages)
 /* A single region stays well within this by having its readers fence for themselves. */
 void stmk_user_pace_fence(struct stmk_user *user)
 {
-	u64 now = ktime_get_ns(), ahead;
+	s64 gap = NSEC_PER_SEC / max(READ_ONCE(max_user_fences), FENCES_MIN);
+	s64 now = ktime_get_ns(), last = atomic64_read(&user->next_fence), next;
 
-	spin_lock(&user->fence_lock);
-	user->next_fence = max(user->next_fence, now) + FENCE_GAP_NS;
-	ahead = user->next_fence - now;
-	spin_unlock(&user->fence_lock);
-	if (ahead > FENCE_BURST_NS)
-		fsleep(div_u64(ahead - FENCE_BURST_NS, NSEC_PER_USEC));
+	do {
+		next = max(last, now) + gap;
+	} while (!atomic64_try_cmpxchg(&user->next_fence, &last, next));
+	if (next - now > FENCE_BURST * gap)
+		fsleep((next - now - FENCE_BURST * gap) / NSEC_PER_USEC);
 }
