@@ -47,7 +47,7 @@ help:
 	@echo 'make check-kunit   KUnit in the debug guest                           [ARCH=]'
 	@echo 'make check-matrix  the other kernels, 4 CPUs and a 32-bit client'
 	@echo 'make lint          checkpatch, shellcheck, sparse and Sphinx          [FILES=...]'
-	@echo 'make bench         the benchmarks'
+	@echo 'make bench         the benchmarks, beside the peers                   [BENCH= SETTINGS=]'
 	@echo 'make module        stmk.ko for a guest                                [ARCH= KERNEL=]'
 	@echo 'make clean         remove build/'
 	@echo 'VARIANT=asan, arm64 or i386 builds in build/VARIANT/; V=1 shows the commands.'

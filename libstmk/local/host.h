@@ -19,6 +19,7 @@
 #include <urcu/list.h>
 
 #include "../barrier.h"
+#include "local.h"
 
 /* Types and arithmetic */
 
@@ -219,11 +220,19 @@ static inline void mutex_lock(struct mutex *lock)
 {
 	if (pthread_mutex_trylock(&lock->mutex))
 		stmk_shim_lock_contended(lock);
+	if (unlikely(stmk_local_lock_hook))
+		stmk_local_lock_hook(true);
+}
+
+static inline void mutex_unlock(struct mutex *lock)
+{
+	if (unlikely(stmk_local_lock_hook))
+		stmk_local_lock_hook(false);
+	pthread_mutex_unlock(&lock->mutex);
 }
 
 #define mutex_init(lock)		pthread_mutex_init(&(lock)->mutex, NULL)
 #define mutex_destroy(lock)		pthread_mutex_destroy(&(lock)->mutex)
-#define mutex_unlock(lock)		pthread_mutex_unlock(&(lock)->mutex)
 #define lockdep_assert_held(lock)	((void)(lock))
 #define init_waitqueue_head(queue)	((void)(queue))
 #define cond_resched()			((void)0)

@@ -19,6 +19,7 @@ struct stmk_env {
 };
 
 void (*stmk_local_entry_hook)(void);
+void (*stmk_local_lock_hook)(bool held);
 
 void *stmk_env_add_page(struct stmk_env *env, unsigned long index)
 {

@@ -3,6 +3,7 @@
 #ifndef STMK_LOCAL_H
 #define STMK_LOCAL_H
 
+#include <stdbool.h>
 #include <linux/stmk_layout.h>
 
 struct stmk_env;
@@ -17,5 +18,7 @@ int stmk_local_ioctl(struct stmk_env *env, struct stmk_slot *slot, unsigned int 
 
 /* Called at each entry into the engine, unless NULL. A benchmark models the system call with it. */
 extern void (*stmk_local_entry_hook)(void);
+/* Called just after a region's lock is taken and just before it is dropped, unless NULL. */
+extern void (*stmk_local_lock_hook)(bool held);
 
 #endif

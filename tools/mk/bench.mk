@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: MIT
 #
 # The benchmarks: one program, which links its peers and so is only built natively.
+# BENCH has options for it, and SETTINGS says where it runs.
 
 .PHONY: bench bench-toolchain
 
@@ -11,9 +12,14 @@ bench-toolchain: | toolchain
 	$(Q)tools/setup bench
 
 $(bench_objects): tools/mk/bench.mk | bench-toolchain
+$(bench_objects): private dir_flags := -Wno-unused-parameter
+# GCC takes the start of a transaction for a setjmp(), and warns of what it restores itself.
+$(O)/obj/selftests/bench/bank_itm.c.o: private dir_flags += -fgnu-tm -Wno-clobbered
 
 build/bench: $(bench_objects) $(O)/libstmk.a
 	$(call link,$(CC),$(bench_libs))
 
 bench: build/bench
-	$(Q)build/bench
+	$(Q)SETTINGS='$(SETTINGS)' selftests/bench/run build/bench.csv $(BENCH)
+	$(Q)build/bench --from build/bench.csv
+	@echo 'The same as CSV is in build/bench.csv.'

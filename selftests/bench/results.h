@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What has been measured, in this run or in those that a CSV file came from. */
+#ifndef BENCH_RESULTS_H
+#define BENCH_RESULTS_H
+
+#include <stdio.h>
+
+#include "bench.h"
+
+struct result_key {
+	enum setting setting;
+	const char *workload;
+	const char *system;
+	unsigned int workers;
+	const char *metric;
+};
+
+struct result {
+	struct result_key key;
+	double median;
+	double least;
+	double most;
+	unsigned int runs;
+	double *values;		/* in order; NULL if it came from a file */
+};
+
+/* How each setting's results came about; NULL if it has none. */
+extern char *conditions[NR_SETTINGS];
+
+void result_add(const struct subject *subject, unsigned int workers, const char *metric,
+		double value);
+/* NULL if there is none. */
+const struct result *result_find(struct result_key key);
+/* NAN if there is none, so that any figure made from it is missing too. */
+double median(enum setting setting, const char *workload, const char *system,
+	      unsigned int workers, const char *metric);
+
+void results_write(FILE *file);
+void results_read(const char *path);
+
+#endif /* BENCH_RESULTS_H */
