@@ -63,6 +63,9 @@ void stmk_tx_disown(struct stmk_tx *tx)
 
 void stmk_tx_free(struct stmk_tx *tx)
 {
+	tx->closed = true;
+	if (tx->holds)
+		return;
 	if (tx->recorder)
 		stmk_record_close(tx->recorder);
 	if (tx->eventfd >= 0)
@@ -80,13 +83,21 @@ static int check_outside_body(struct stmk_tx *tx)
 	return unlikely(tx->depth || tx->of_thread) ? stmk_tx_fail(tx, -EINVAL) : 0;
 }
 
+static void close_handle(struct stmk_tx *tx)
+{
+	STMK_TX_HOLD(tx);
+
+	stmk_abort(tx);
+	if (tx->closed)
+		return;
+	stmk_registry_remove_handle(tx);
+	tx->closed = true;
+}
+
 void stmk_tx_close(struct stmk_tx *tx)
 {
-	if (!tx || check_outside_body(tx))
-		return;
-	stmk_abort(tx);
-	stmk_registry_remove_handle(tx);
-	stmk_tx_free(tx);
+	if (tx && !check_outside_body(tx))
+		close_handle(tx);
 }
 
 int stmk_begin(struct stmk_tx *tx, unsigned int mode)

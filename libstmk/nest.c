@@ -12,8 +12,9 @@ struct frame {
 };
 
 /* Also runs when an exception or the thread's exit unwinds the body. */
-static void leave(struct frame *frame)
+static void leave(struct frame **running)
 {
+	struct frame *frame = *running;
 	struct stmk_tx *tx = frame->tx;
 
 	if (frame->keep) {
@@ -24,17 +25,27 @@ static void leave(struct frame *frame)
 			stmk_tx_forgive(tx);
 		stmk_hooks_undo(tx, frame->nr_hooks);
 	}
+}
+
+/* Apart from leave(), so that it runs even if an abort hook throws. */
+static void pop(struct frame *frame)
+{
+	struct stmk_tx *tx = frame->tx;
+
+	if (!frame->keep)
+		tx->hooks.all.len = caa_min(tx->hooks.all.len, frame->nr_hooks);
 	tx->depth--;
 	stmk_thread.current = frame->outer;
 }
 
 static int run_frame(struct stmk_tx *tx, stmk_body *body, void *arg)
 {
-	struct frame frame __attribute__((cleanup(leave))) = {
+	struct frame frame __attribute__((cleanup(pop))) = {
 		.tx = tx,
 		.outer = stmk_thread.current,
 		.nr_hooks = tx->hooks.all.len,
 	};
+	struct frame *running __attribute__((cleanup(leave))) = &frame;
 	int ret;
 
 	stmk_changes_enter(&tx->changes, &frame.point);
@@ -42,7 +53,7 @@ static int run_frame(struct stmk_tx *tx, stmk_body *body, void *arg)
 	stmk_thread.current = tx;
 	ret = body(tx, arg);
 	ret = tx->error ?: ret;
-	frame.keep = !ret;
+	running->keep = !ret;
 	return ret;
 }
 

@@ -122,7 +122,7 @@ void stmk_registry_remove_region(struct stmk_region *region)
 		if (tx->region != region)
 			continue;
 		stmk_tx_detach(tx);
-		if (tx->of_thread && !tx->depth) {
+		if (tx->of_thread) {
 			cds_list_del(&tx->link);
 			stmk_tx_free(tx);
 		}

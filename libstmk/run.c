@@ -71,6 +71,7 @@ int stmk_run_until(struct stmk_region *region, unsigned int mode, stmk_body *bod
 	if (unlikely(ret))
 		return ret;
 	tx = stmk_thread.handle;
+	STMK_TX_HOLD(tx);
 
 	for (;;) {
 		tx->deadline = deadline_ns;

@@ -65,6 +65,8 @@ struct stmk_supply {
  * @eventfd:      for stmk_wait_fd(), or -1
  * @polling:      the kernel may signal that
  * @of_thread:    it is stmk_run()'s
+ * @closed:       it is to be freed when the last of @holds ends
+ * @holds:        calls that will use it again after the caller's code has run
  * @link:         the registry's
  * @supply:       for stmk_alloc()
  */
@@ -95,6 +97,8 @@ struct stmk_tx {
 	int eventfd;
 	bool polling;
 	bool of_thread;
+	bool closed;
+	unsigned int holds;
 	struct cds_list_head link;
 	struct stmk_supply supply;
 };
@@ -143,6 +147,22 @@ static inline int stmk_tx_call(struct stmk_tx *tx, unsigned int cmd, void *arg)
 {
 	return stmk_region_call(tx->region, &tx->port, cmd, arg);
 }
+
+static inline struct stmk_tx *stmk_tx_hold(struct stmk_tx *tx)
+{
+	tx->holds++;
+	return tx;
+}
+
+static inline void stmk_tx_release(struct stmk_tx **held)
+{
+	if (!--(*held)->holds && unlikely((*held)->closed))
+		stmk_tx_free(*held);
+}
+
+/* A body or a hook may close the handle or its region. This keeps @tx until the block ends. */
+#define STMK_TX_HOLD(tx) \
+	struct stmk_tx *held_ __attribute__((cleanup(stmk_tx_release))) = stmk_tx_hold(tx)
 
 /* Gives 0 if an access may go ahead. */
 static inline int stmk_tx_check(struct stmk_tx *tx)

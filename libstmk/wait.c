@@ -52,6 +52,8 @@ int stmk_tx_wait(struct stmk_tx *tx, uint64_t deadline)
 	bool hooks = tx->hooks.all.len;
 	int err;
 
+	STMK_TX_HOLD(tx);
+
 	/* The hooks may release what the awaited writer needs, so they come before the sleep. */
 	deadline = caa_min(deadline, tx->wait_deadline);
 	args.deadline = hooks ? 0 : deadline;
@@ -59,6 +61,8 @@ int stmk_tx_wait(struct stmk_tx *tx, uint64_t deadline)
 	stmk_tx_run_hooks(tx, false);
 	if (!tx->region)
 		return -EBADF;
+	if (tx->live)
+		return -EBUSY;
 	args.deadline = deadline;
 	if (hooks && err == -ETIMEDOUT)
 		err = -EINTR;
@@ -74,6 +78,8 @@ int stmk_wait_fd(struct stmk_tx *tx)
 	struct stmk_wait_args args = { .slot = tx->port.id, .flags = STMK_WAIT_EVENTFD };
 	int err;
 
+	STMK_TX_HOLD(tx);
+
 	if (tx->depth || tx->of_thread)
 		return stmk_tx_fail(tx, -EINVAL);
 	if (tx->eventfd < 0)
@@ -87,7 +93,7 @@ int stmk_wait_fd(struct stmk_tx *tx)
 	err = start_waiting(tx, &args);
 	tx->polling |= !err;
 	stmk_tx_run_hooks(tx, false);
-	return err ?: args.eventfd;
+	return err ?: tx->region ? args.eventfd : -EBADF;
 }
 
 int stmk_tx_stop_polling(struct stmk_tx *tx)
