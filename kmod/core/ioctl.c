@@ -90,13 +90,16 @@ static int do_commit(struct stmk_slot *slot, struct stmk_commit_args __user *arg
 /* The calls that only need the lock held around them. */
 static int do_locked(struct stmk_slot *slot, unsigned int cmd, union args *args)
 {
+	struct stmk_live live;
+
 	switch (cmd) {
 	case STMK_IOC_BEGIN:
 		return stmk_begin_locked(slot, args->begin.mode, &args->begin.stamp);
 	case STMK_IOC_ABORT:
 		if (args->abort.reserved)
 			return -EINVAL;
-		stmk_wait_stop(slot, false);
+		if (stmk_log_live(slot, &live))
+			stmk_wait_stop(slot, false);
 		stmk_slot_end(slot);
 		return 0;
 	default:

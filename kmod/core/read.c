@@ -43,7 +43,6 @@ int stmk_begin_locked(struct stmk_slot *slot, u32 mode, u64 *stamp)
 		return -EINVAL;
 	if (room_for_entry(slot, &end) || READ_ONCE(slot->page->snapshot))
 		return -EBUSY;
-	stmk_wait_stop(slot, false);
 	*stamp = slot->region->clock;
 	if (mode == STMK_TX_SNAPSHOT || !slot->writable) {
 		begin_snapshot(slot, *stamp);

@@ -207,7 +207,7 @@ struct stmk_commit_args {
 	__u64 stamp;
 };
 
-/* Ends the transaction, and any wait or priority that the slot has. */
+/* Ends the transaction and its priority. With none live, it ends any wait that the slot has. */
 struct stmk_abort_args {
 	__u32 slot;
 	__u32 reserved;
@@ -216,7 +216,10 @@ struct stmk_abort_args {
 /* Returns at once, and signals @eventfd when it is time to wake. */
 #define STMK_WAIT_EVENTFD	(1U << 0)
 
-/* Aborts the transaction, and sleeps until something that it read changes. */
+/*
+ * Aborts the transaction, and sleeps until something that it read changes. With
+ * none live it goes on with the last wait, which outlasts transactions in between.
+ */
 struct stmk_wait_args {
 	__u32 slot;
 	__u32 flags;
