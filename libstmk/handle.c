@@ -2,11 +2,13 @@
 /* A handle's life, and the calls for a caller's own retry loop. */
 #include <unistd.h>
 
+#include "cancel.h"
 #include "registry.h"
 #include "tx.h"
 
 int stmk_tx_open(struct stmk_region *region, struct stmk_tx **opened)
 {
+	STMK_NO_CANCEL();
 	struct stmk_tx *tx;
 	int err;
 
@@ -63,6 +65,8 @@ void stmk_tx_disown(struct stmk_tx *tx)
 
 void stmk_tx_free(struct stmk_tx *tx)
 {
+	STMK_NO_CANCEL();
+
 	tx->closed = true;
 	if (tx->holds)
 		return;

@@ -12,6 +12,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "cancel.h"
 #include "record.h"
 
 #define FIRST_BYTES	4096
@@ -122,6 +123,8 @@ static bool make_room(struct recorder *r, uint64_t nr_entries, uint64_t bytes)
 	saved_errno = errno;
 	need += r->size < MAX_STEP_BYTES ? r->size : MAX_STEP_BYTES;
 	if (need <= SIZE_MAX / 2) {
+		STMK_NO_CANCEL();
+
 		fd = open(r->path, O_RDWR | O_CLOEXEC | O_NOFOLLOW);
 		err = fd < 0 ? -errno : map_file(r, fd, need & ~(uint64_t)(FIRST_BYTES - 1));
 		if (fd >= 0)

@@ -7,6 +7,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "cancel.h"
 #include "registry.h"
 
 #define KERNEL_FLAGS	(STMK_O_CREAT | STMK_O_EXCL | STMK_O_RDONLY | STMK_O_TEMPORARY)
@@ -133,6 +134,7 @@ static int open_local(struct stmk_region *region, bool plain)
 int stmk_open(const char *name, unsigned int flags, const struct stmk_options *options,
 	      struct stmk_region **opened)
 {
+	STMK_NO_CANCEL();
 	struct stmk_open_args args = {
 		.name = (uintptr_t)name,
 		.name_len = name ? strnlen(name, STMK_NAME_MAX + 1) : 0,
@@ -165,6 +167,8 @@ int stmk_open(const char *name, unsigned int flags, const struct stmk_options *o
 
 void stmk_close(struct stmk_region *region)
 {
+	STMK_NO_CANCEL();
+
 	/* Another thread may have been inside a dead one's engine at the fork. */
 	if (!region || region->dead)
 		return;
@@ -181,6 +185,7 @@ void stmk_close(struct stmk_region *region)
 
 int stmk_unlink(const char *name)
 {
+	STMK_NO_CANCEL();
 	struct stmk_unlink_args args = { .name = (uintptr_t)name };
 
 	if (!name)

@@ -4,6 +4,7 @@
 #include <string.h>
 #include <urcu/urcu-bp.h>
 
+#include "cancel.h"
 #include "registry.h"
 #include "tx.h"
 
@@ -162,6 +163,7 @@ static int take_number(void)
 
 static int grow_table(struct stmk_region *region, size_t len)
 {
+	STMK_NO_CANCEL();
 	struct stmk_threads *old = region->threads, *new;
 
 	new = calloc(1, sizeof(*new) + len * sizeof(new->at[0]));

@@ -2,6 +2,7 @@
 /* Waiting for a change to something that was read. */
 #include <sys/eventfd.h>
 
+#include "cancel.h"
 #include "tx.h"
 
 int stmk_retry(struct stmk_tx *tx)
@@ -98,6 +99,7 @@ int stmk_wait_fd(struct stmk_tx *tx)
 
 int stmk_tx_stop_polling(struct stmk_tx *tx)
 {
+	STMK_NO_CANCEL();
 	eventfd_t count;
 	int err = 0;
 

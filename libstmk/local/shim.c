@@ -5,6 +5,7 @@
 #include <sys/random.h>
 #include <unistd.h>
 
+#include "../cancel.h"
 #include "host.h"
 
 /* The kernel's mutex spins while its owner runs, and commits are short. */
@@ -91,16 +92,21 @@ struct eventfd_ctx *stmk_shim_eventfd_get(int fd)
 
 void stmk_shim_eventfd_put(struct eventfd_ctx *ctx)
 {
+	STMK_NO_CANCEL();
+
 	close((long)ctx - 1);
 }
 
 void stmk_eventfd_signal(struct eventfd_ctx *ctx)
 {
+	STMK_NO_CANCEL();
+
 	eventfd_write((long)ctx - 1, 1);
 }
 
 u64 stmk_shim_random(void)
 {
+	STMK_NO_CANCEL();
 	u64 value;
 
 	if (getrandom(&value, sizeof(value), GRND_NONBLOCK) != sizeof(value))

@@ -1,0 +1,25 @@
+/* SPDX-License-Identifier: MIT */
+/* No call of the library is a cancellation point: it might unwind with a lock held. */
+#ifndef STMK_CANCEL_H
+#define STMK_CANCEL_H
+
+#include <pthread.h>
+
+static inline int stmk_cancel_disable(void)
+{
+	int state;
+
+	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+	return state;
+}
+
+static inline void stmk_cancel_restore(const int *state)
+{
+	pthread_setcancelstate(*state, NULL);
+}
+
+/* For a block that calls open(), close(), read() or the like. */
+#define STMK_NO_CANCEL() \
+	int cancel_state_ __attribute__((cleanup(stmk_cancel_restore))) = stmk_cancel_disable()
+
+#endif
