@@ -12,7 +12,7 @@
 
 #define GUEST_SHRINK 10
 
-static void check(int err, const char *what)
+void test_must(int err, const char *what)
 {
 	if (!err)
 		return;
@@ -43,22 +43,45 @@ bool test_is_local(void)
 	return env_number("STMK_TEST_LOCAL", 0);
 }
 
-struct stmk_region *test_region_open(const struct stmk_options *options)
+struct stmk_region *test_region_open_as(unsigned int flags, const struct stmk_options *options)
 {
-	unsigned int flags = STMK_O_CREAT | (test_is_local() ? STMK_O_LOCAL : 0);
 	struct stmk_region *region;
 
-	check(stmk_open(NULL, flags, options, &region), "stmk_open");
+	flags |= STMK_O_CREAT | (test_is_local() ? STMK_O_LOCAL : 0);
+	test_must(stmk_open(NULL, flags, options, &region), "stmk_open");
 	return region;
+}
+
+struct stmk_region *test_region_open(const struct stmk_options *options)
+{
+	return test_region_open_as(0, options);
+}
+
+struct stmk_tx *test_tx_open(struct stmk_region *region)
+{
+	struct stmk_tx *tx;
+
+	test_must(stmk_tx_open(region, &tx), "stmk_tx_open");
+	return tx;
+}
+
+struct stmk_stats test_region_stats(struct stmk_region *region)
+{
+	struct stmk_stats stats;
+
+	test_must(stmk_stat(region, &stats, sizeof(stats)), "stmk_stat");
+	return stats;
+}
+
+struct stmk_stats test_region_settle(struct stmk_region *region)
+{
+	test_must(stmk_gc(region), "stmk_gc");
+	return test_region_stats(region);
 }
 
 uint64_t test_region_objects(struct stmk_region *region)
 {
-	struct stmk_stats stats;
-
-	check(stmk_gc(region), "stmk_gc");
-	check(stmk_stat(region, &stats, sizeof(stats)), "stmk_stat");
-	return stats.objects;
+	return test_region_settle(region).objects;
 }
 
 uint64_t test_seed(void)

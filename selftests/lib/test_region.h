@@ -11,14 +11,20 @@
 
 #include <stdbool.h>
 #include <stdint.h>
-
-struct stmk_options;
-struct stmk_region;
+#include <stmk.h>
 
 bool test_is_local(void);
+/* Ends the test with a message unless @err is 0. */
+void test_must(int err, const char *what);
 
 /* A new unnamed region. @options may be NULL. Failure ends the test with a message. */
 struct stmk_region *test_region_open(const struct stmk_options *options);
+/* The same with more STMK_O_* flags. */
+struct stmk_region *test_region_open_as(unsigned int flags, const struct stmk_options *options);
+struct stmk_tx *test_tx_open(struct stmk_region *region);
+struct stmk_stats test_region_stats(struct stmk_region *region);
+/* The same after a collection. */
+struct stmk_stats test_region_settle(struct stmk_region *region);
 /* The number of the users' objects, after a collection. */
 uint64_t test_region_objects(struct stmk_region *region);
 
