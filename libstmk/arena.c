@@ -22,14 +22,20 @@ void *stmk_arena_grow(struct stmk_arena *arena, size_t size)
 	return chunk->bytes;
 }
 
-static void free_chunks(struct stmk_chunk **link)
+static void free_chunks(struct stmk_chunk **link, const struct stmk_chunk *until)
 {
 	struct stmk_chunk *chunk;
 
-	while ((chunk = *link)) {
+	while ((chunk = *link) != until) {
 		*link = chunk->older;
 		free(chunk);
 	}
+}
+
+/* Frees the chunks that are newer than @newest. */
+void stmk_arena_cut(struct stmk_arena *arena, const struct stmk_chunk *newest)
+{
+	free_chunks(&arena->newest, newest);
 }
 
 void stmk_arena_clear(struct stmk_arena *arena)
@@ -39,10 +45,10 @@ void stmk_arena_clear(struct stmk_arena *arena)
 	if (!chunk)
 		return;
 	chunk->used = 0;
-	free_chunks(chunk->size > CHUNK_MAX ? &arena->newest : &chunk->older);
+	free_chunks(chunk->size > CHUNK_MAX ? &arena->newest : &chunk->older, NULL);
 }
 
 void stmk_arena_destroy(struct stmk_arena *arena)
 {
-	free_chunks(&arena->newest);
+	stmk_arena_cut(arena, NULL);
 }

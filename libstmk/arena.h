@@ -21,6 +21,7 @@ struct stmk_arena {
 };
 
 void *stmk_arena_grow(struct stmk_arena *arena, size_t size);
+void stmk_arena_cut(struct stmk_arena *arena, const struct stmk_chunk *newest);
 void stmk_arena_clear(struct stmk_arena *arena);
 void stmk_arena_destroy(struct stmk_arena *arena);
 

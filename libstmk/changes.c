@@ -3,26 +3,14 @@
 
 #include "changes.h"
 
-/* Up to this many are searched in a row. */
-#define FEW	8
-
-/* The place in the hash where @ref is, or would go. */
-static uint32_t *hash_place(const struct stmk_changes *changes, uint64_t ref)
-{
-	uint32_t i = ref * 0x9e3779b97f4a7c15ULL >> (64 - changes->hash_bits);
-
-	while (changes->hash[i] && changes->all.at[changes->hash[i] - 1].ref != ref)
-		i = (i + 1) & ((1U << changes->hash_bits) - 1);
-	return &changes->hash[i];
-}
-
 struct stmk_change *stmk_changes_search(const struct stmk_changes *changes, uint64_t ref)
 {
 	size_t i;
 
-	if (changes->hash) {
-		i = *hash_place(changes, ref);
-		return i ? &changes->all.at[i - 1] : NULL;
+	if (changes->all.len > STMK_CHANGES_FEW) {
+		i = stmk_index_find(&changes->index, changes->all.at, sizeof(*changes->all.at),
+				    ref);
+		return i == STMK_INDEX_NONE ? NULL : &changes->all.at[i];
 	}
 	for (i = 0; i < changes->all.len; i++)
 		if (changes->all.at[i].ref == ref)
@@ -30,39 +18,18 @@ struct stmk_change *stmk_changes_search(const struct stmk_changes *changes, uint
 	return NULL;
 }
 
-static int grow_hash(struct stmk_changes *changes)
-{
-	unsigned int bits = changes->hash ? changes->hash_bits + 2 : 7;
-	uint32_t *hash = calloc(1U << bits, sizeof(*hash));
-	size_t i;
-
-	if (!hash)
-		return -ENOMEM;
-	free(changes->hash);
-	changes->hash = hash;
-	changes->hash_bits = bits;
-	for (i = 0; i < changes->all.len; i++)
-		*hash_place(changes, changes->all.at[i].ref) = i + 1;
-	return 0;
-}
-
 static int add(struct stmk_changes *changes, uint64_t ref, struct stmk_change **change)
 {
-	size_t len = changes->all.len;
-
-	if (unlikely(len >= FEW)) {
-		if (len >= STMK_WRITES_MAX)
-			return -E2BIG;
-		if ((!changes->hash || len >> (changes->hash_bits - 1)) && grow_hash(changes))
-			return -ENOMEM;
-	}
-	*change = stmk_array_push(&changes->all);
-	if (!*change)
+	if (unlikely(changes->all.len >= STMK_WRITES_MAX))
+		return -E2BIG;
+	if (stmk_array_reserve(&changes->all, 1) ||
+	    (changes->all.len >= STMK_CHANGES_FEW &&
+	     stmk_index_reserve(&changes->index, changes->all.len + 1)))
 		return -ENOMEM;
+	*change = &changes->all.at[changes->all.len++];
 	**change = (struct stmk_change){ .ref = ref };
 	changes->filter |= 1ULL << (ref % 64);
-	if (changes->hash)
-		*hash_place(changes, ref) = len + 1;
+	stmk_changes_reindex(changes);
 	return 0;
 }
 
@@ -143,16 +110,14 @@ void stmk_changes_clear(struct stmk_changes *changes)
 	stmk_array_clear(&changes->all);
 	stmk_array_clear(&changes->saved);
 	stmk_array_clear(&changes->contents);
-	if (changes->hash) {
-		free(changes->hash);
-		changes->hash = NULL;
-	}
+	if (unlikely(changes->index.len))
+		stmk_index_clear(&changes->index);
 }
 
 void stmk_changes_destroy(struct stmk_changes *changes)
 {
 	free(changes->all.at);
-	free(changes->hash);
+	free(changes->index.places);
 	free(changes->saved.at);
 	free(changes->contents.at);
 }

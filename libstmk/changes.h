@@ -8,6 +8,10 @@
 #include <linux/stmk.h>
 
 #include "array.h"
+#include "index.h"
+
+/* Up to this many are searched in a row. */
+#define STMK_CHANGES_FEW	8
 
 /* Beside STMK_OP_*: a change that was undone, and an object that was allocated and then freed. */
 #define STMK_OP_NONE	0
@@ -51,8 +55,7 @@ struct stmk_saved {
  * struct stmk_changes - a write set
  * @filter:    has the bit of every ref in @all
  * @all:       in the order of their making
- * @hash:      for more than a few: one more than an index into @all, or 0
- * @hash_bits: the logarithm of its length
+ * @index:     for more than a few
  * @frame:     the running nested body's number, or 0; later ones have higher numbers
  * @frames:    how many there have been
  * @saved:     to undo those that are running
@@ -61,8 +64,7 @@ struct stmk_saved {
 struct stmk_changes {
 	uint64_t filter;
 	STMK_DECLARE_ARRAY(struct stmk_change, all);
-	uint32_t *hash;
-	unsigned int hash_bits;
+	struct stmk_index index;
 	uint64_t frame;
 	uint64_t frames;
 	STMK_DECLARE_ARRAY(struct stmk_saved, saved);
@@ -83,6 +85,14 @@ void stmk_changes_keep(struct stmk_changes *changes, const struct stmk_savepoint
 void stmk_changes_undo(struct stmk_changes *changes, const struct stmk_savepoint *point);
 void stmk_changes_clear(struct stmk_changes *changes);
 void stmk_changes_destroy(struct stmk_changes *changes);
+
+/* The index must have room. */
+static inline void stmk_changes_reindex(struct stmk_changes *changes)
+{
+	if (changes->all.len > STMK_CHANGES_FEW)
+		stmk_index_extend(&changes->index, changes->all.at, sizeof(*changes->all.at),
+				  changes->all.len);
+}
 
 static inline bool stmk_changes_may_have(const struct stmk_changes *changes, uint64_t ref)
 {

@@ -62,6 +62,9 @@ int stmk_tx_commit(struct stmk_tx *tx)
 {
 	int err = tx->error ?: tx->changes.all.len ? make_request(tx) : 0;
 
+	/* A commit of writes waits for its sources in any case, but cannot tell the recorder. */
+	if (unlikely(tx->unsettled) && err != -EAGAIN && (err || !tx->request.len || tx->recorder))
+		err = stmk_tx_settle(tx) ?: err;
 	if (unlikely(err)) {
 		stmk_tx_abort(tx);
 	} else if (tx->request.len) {

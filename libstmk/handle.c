@@ -40,6 +40,8 @@ static void cut_off(struct stmk_tx *tx)
 	tx->region = NULL;
 	tx->error = -EBADF;
 	tx->retry = false;
+	tx->doomed = NULL;
+	tx->unsettled = false;
 	tx->quick = 0;
 }
 
@@ -52,7 +54,8 @@ void stmk_tx_detach(struct stmk_tx *tx)
 		stmk_record_ending(tx->recorder);
 	stmk_port_close(tx->region, &tx->port);
 	if (tx->live && tx->recorder)
-		stmk_record_ended(tx->recorder, RECORD_ABORTED);
+		stmk_record_ended(tx->recorder,
+				  tx->mode == STMK_TX_FORWARD ? RECORD_LEFT_OUT : RECORD_ABORTED);
 	cut_off(tx);
 }
 
@@ -78,6 +81,10 @@ void stmk_tx_free(struct stmk_tx *tx)
 	stmk_arena_destroy(&tx->arena);
 	free(tx->hooks.all.at);
 	free(tx->request.at);
+	free(tx->taken.at);
+	free(tx->locals.all.at);
+	free(tx->locals.initial.at);
+	stmk_rollback_free(tx->checkpoints);
 	free(tx);
 }
 
@@ -110,10 +117,10 @@ int stmk_begin(struct stmk_tx *tx, unsigned int mode)
 		return -EBADF;
 	if (unlikely(tx->live))
 		return -EBUSY;
-	if (unlikely(tx->of_thread || !stmk_mode_is_valid(mode)))
+	if (unlikely(tx->of_thread || !stmk_mode_is_valid(mode) || STMK_MODE(mode) == STMK_ROLLBACK))
 		return -EINVAL;
 	tx->deadline = STMK_NO_DEADLINE;
-	return stmk_policy_begin(tx, mode, &tx->tries);
+	return stmk_policy_begin(tx, mode & ~STMK_MAY_ROLLBACK, NULL, &tx->tries);
 }
 
 int stmk_commit(struct stmk_tx *tx)

@@ -34,7 +34,9 @@ void stmk_hooks_undo(struct stmk_tx *tx, size_t keep)
 
 	while (tx->hooks.all.len > keep) {
 		hook = tx->hooks.all.at[--tx->hooks.all.len];
-		if (!hook.on_commit)
+		if (tx->rollback)
+			stmk_rollback_call_hook(tx, &hook);
+		else if (!hook.on_commit)
 			hook.fn(hook.arg);
 	}
 }

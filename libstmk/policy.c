@@ -1,14 +1,36 @@
 // SPDX-License-Identifier: MIT
+/*
+ * STMK_AUTO. A body starts by restarting, which costs least while conflicts are
+ * rare or it is short. If it is long and loses, it gets a remedy for a term, and
+ * keeps that while it helps. If it has long written nothing, it runs as a snapshot.
+ * Whatever it runs as, a transaction that keeps losing takes priority.
+ */
 #include "clock.h"
 #include "tx.h"
 
 #define LOSSES_FOR_PRIORITY	8
+#define ROLLBACKS_MAX		64
 #define FIRST_LEASE_NS		(STMK_LEASE_MAX_NS >> 9)
 #define BACK_OFF_NS		128
+/* Runs without a write before the first guess that there will be none. Each miss doubles it. */
+#define QUIET_RUNS		64
+#define TERM_RUNS		256
+/* Runs after which what was useless is worth another try. */
+#define FORGET_RUNS		(32 * TERM_RUNS)
+/* A body is long from either of these on. */
+#define LONG_READS		64
+#define LONG_NS			10000
+/* What each read must be worth to pay for its ioctl, or to have checkpoints between. */
+#define FORWARD_READ_NS		4000
+#define ROLLBACK_READ_NS	200
+#define ROLLBACK_READS		8
 
-_Static_assert(STMK_RESTART == STMK_TX_RESTART && STMK_REORDER == STMK_TX_REORDER &&
-	       STMK_READ_ONLY == STMK_TX_READ_ONLY && STMK_SNAPSHOT == STMK_TX_SNAPSHOT,
-	       "modes go to the kernel as they are");
+STMK_SAME(STMK_RESTART, STMK_TX_RESTART);
+STMK_SAME(STMK_REORDER, STMK_TX_REORDER);
+STMK_SAME(STMK_ROLLBACK, STMK_TX_ROLLBACK);
+STMK_SAME(STMK_FORWARD, STMK_TX_FORWARD);
+STMK_SAME(STMK_READ_ONLY, STMK_TX_READ_ONLY);
+STMK_SAME(STMK_SNAPSHOT, STMK_TX_SNAPSHOT);
 
 /* Rivals that lost together must not come back together. The clock's low bits are the dice. */
 static void back_off(unsigned int losses)
@@ -20,24 +42,173 @@ static void back_off(unsigned int losses)
 		cpu_relax();
 }
 
-int stmk_policy_begin(struct stmk_tx *tx, unsigned int mode, struct stmk_tries *tries)
+static bool is_allowed(const struct stmk_tries *tries, unsigned int mode)
 {
-	if (mode != STMK_AUTO)
-		return stmk_tx_begin(tx, mode);
-	if (unlikely(tries->losses >= LOSSES_FOR_PRIORITY)) {
+	return mode == STMK_ROLLBACK ? tries->mode & STMK_MAY_ROLLBACK :
+	       mode == STMK_FORWARD ? tries->mode & STMK_MAY_FORWARD : true;
+}
+
+static bool may_help(const struct stmk_tries *tries, unsigned int mode)
+{
+	return is_allowed(tries, mode) && !(tries->habit->useless >> mode & 1);
+}
+
+/* For a body that has just lost by restarting; 0 to go on so. */
+static unsigned int pick_remedy(const struct stmk_tries *tries, uint32_t nr_reads, bool wrote)
+{
+	uint32_t ns = tries->habit->ns, ns_per_read = ns / (nr_reads ?: 1);
+
+	if (nr_reads < LONG_READS && ns < LONG_NS)
+		return 0;
+	if (wrote && ns_per_read >= FORWARD_READ_NS && may_help(tries, STMK_FORWARD))
+		return STMK_FORWARD;
+	/* A reader that reorders never loses at all. */
+	if (!tries->habit->quiet && nr_reads >= ROLLBACK_READS && ns_per_read >= ROLLBACK_READ_NS &&
+	    may_help(tries, STMK_ROLLBACK))
+		return STMK_ROLLBACK;
+	return may_help(tries, STMK_REORDER) ? STMK_REORDER : 0;
+}
+
+static void start_term(struct stmk_habit *habit, unsigned int mode)
+{
+	habit->mode = mode;
+	habit->term = TERM_RUNS;
+	habit->losses = 0;
+	habit->helps = 0;
+}
+
+static void judge_remedy(struct stmk_habit *habit)
+{
+	if (habit->losses > TERM_RUNS / 4 + habit->helps) {
+		habit->useless |= 1 << habit->mode;
+		habit->mode = 0;
+	} else if (!habit->term) {
+		start_term(habit, habit->losses || habit->helps ? habit->mode : 0);
+	}
+}
+
+static void learn_loss(const struct stmk_tx *tx, const struct stmk_tries *tries)
+{
+	struct stmk_habit *habit = tries->habit;
+
+	if (!habit->mode) {
+		/* Which remedy suits depends on the time, so the flags are worth a timed attempt. */
+		if (habit->ns || STMK_MODE(tries->mode) == tries->mode)
+			start_term(habit, pick_remedy(tries, stmk_tx_nr_reads(tx), tx->wrote));
+	} else if (tx->mode == habit->mode) {
+		habit->losses++;
+		judge_remedy(habit);
+	}
+}
+
+static void learn_success(const struct stmk_tx *tx, struct stmk_habit *habit)
+{
+	habit->quiet = tx->wrote || tx->retry ? 0 : habit->quiet + 1;
+	if (!(++habit->runs % FORGET_RUNS))
+		habit->useless = 0;
+	if (unlikely(habit->quiet >> habit->wrong >= QUIET_RUNS) && habit->body) {
+		habit->mode = STMK_SNAPSHOT;
+	} else if (habit->mode == STMK_SNAPSHOT) {
+		habit->mode = 0;
+	} else if (unlikely(habit->mode)) {
+		habit->helps += tx->took;
+		habit->term--;
+		judge_remedy(habit);
+	}
+}
+
+static int begin_in(struct stmk_tx *tx, unsigned int mode, stmk_body *body,
+		    const struct stmk_tries *tries)
+{
+	int err;
+
+	if (unlikely(mode == STMK_ROLLBACK) && !stmk_rollback_is_possible())
+		mode = STMK_RESTART;
+	err = stmk_tx_begin(tx, mode);
+	/* It still commits in turn, or else it would doom those that forward. */
+	if (unlikely(tries->losses))
+		tx->wary = !err && body && tx->mode == STMK_TX_FORWARD;
+	return err;
+}
+
+static int begin_again(struct stmk_tx *tx, unsigned int mode, stmk_body *body,
+		       struct stmk_tries *tries)
+{
+	if (tries->losses >= LOSSES_FOR_PRIORITY) {
 		/* With priority, it lost only because its lease ran out. */
 		tries->lease_ns = caa_min(2 * tries->lease_ns ?: FIRST_LEASE_NS, STMK_LEASE_MAX_NS);
 		return stmk_tx_begin_first(tx, tries->age, tries->lease_ns);
 	}
+	back_off(tries->losses);
+	if (mode == STMK_RESTART)
+		tries->timed = stmk_now();
+	return begin_in(tx, mode, body, tries);
+}
+
+/* @body is NULL for a caller's own loop. */
+int stmk_policy_begin(struct stmk_tx *tx, unsigned int mode, stmk_body *body,
+		      struct stmk_tries *tries)
+{
+	struct stmk_habit *habit = &tx->habits[(uintptr_t)body / 16 % STMK_HABITS];
+	int err;
+
+	if (STMK_MODE(mode) != STMK_AUTO || !tx->region->writable) {
+		tries->habit = NULL;
+		return begin_in(tx, STMK_MODE(mode), body, tries);
+	}
+	if (unlikely(habit->body != body))
+		*habit = (struct stmk_habit){ .body = body };
+	tries->habit = habit;
+	tries->mode = mode;
+	/* A wrong guess costs an attempt, for which a deadline may leave no time. */
+	if (habit->mode == STMK_SNAPSHOT && tx->deadline == STMK_NO_DEADLINE) {
+		err = stmk_tx_begin(tx, STMK_TX_SNAPSHOT);
+		tx->guessed = true;
+		return err;
+	}
+	mode = habit->mode == STMK_SNAPSHOT || !is_allowed(tries, habit->mode) ? 0 : habit->mode;
 	if (unlikely(tries->losses))
-		back_off(tries->losses);
-	return stmk_tx_begin(tx, STMK_TX_RESTART);
+		return begin_again(tx, mode ?: STMK_RESTART, body, tries);
+	return begin_in(tx, mode ?: STMK_RESTART, body, tries);
 }
 
 void stmk_policy_ended(const struct stmk_tx *tx, struct stmk_tries *tries, bool lost)
 {
-	if (!lost)
+	struct stmk_habit *habit = tries->habit;
+
+	if (habit && tx->guessed) {
+		if (unlikely(lost)) {
+			habit->mode = 0;
+			habit->quiet = 0;
+			habit->wrong += habit->wrong < 16;
+		}
+		return;
+	}
+	/* An attempt that was cut short says only that the body is no shorter. */
+	if (unlikely(tries->timed) && habit)
+		habit->ns = caa_min(caa_max(stmk_now() - tries->timed, lost ? habit->ns / 2 : 1),
+				    (uint64_t)UINT32_MAX);
+	tries->timed = 0;
+	if (habit && lost)
+		learn_loss(tx, tries);
+	else if (habit)
+		learn_success(tx, habit);
+	if (likely(!lost))
 		*tries = (struct stmk_tries){};
 	else if (!tries->losses++)
 		tries->age = tx->began;
+}
+
+/* Rollbacks can go on for ever too, so under STMK_AUTO enough of them are a loss. */
+bool stmk_policy_may_roll_back(struct stmk_tries *tries)
+{
+	return !tries->habit || tries->rollbacks++ < ROLLBACKS_MAX;
+}
+
+void stmk_policy_rolled_back(struct stmk_tries *tries, size_t nr_kept, size_t nr_reads)
+{
+	if (tries->habit && nr_kept >= nr_reads / 4)
+		tries->habit->helps++;
+	else if (tries->habit)
+		tries->habit->losses++;
 }

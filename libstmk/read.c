@@ -26,15 +26,16 @@ static int read_plainly(struct stmk_tx *tx, struct stmk_read_args *args, const v
 		memcpy(copy, guess, args->size);
 		return 0;
 	}
-	/* A transaction never gets two versions of one object. */
+	/* Only a doomed transaction can get two versions of one object. */
 	args->data = (uintptr_t)copy;
 	args->capacity = args->size;
-	return stmk_tx_call(tx, STMK_IOC_READ, args);
+	return stmk_tx_call(tx, STMK_IOC_READ, args) ?: args->size == args->capacity ? 0 : -EAGAIN;
 }
 
-static int read_by_kernel(struct stmk_tx *tx, uint64_t ref, struct stmk_object *object)
+static int read_by_kernel(struct stmk_tx *tx, uint64_t ref, uint32_t flags,
+			  struct stmk_object *object)
 {
-	struct stmk_read_args args = { .slot = tx->port.id, .ref = ref };
+	struct stmk_read_args args = { .slot = tx->port.id, .flags = flags, .ref = ref };
 	const void *store = tx->region->store;
 	int err;
 
@@ -47,27 +48,38 @@ static int read_by_kernel(struct stmk_tx *tx, uint64_t ref, struct stmk_object *
 	}
 	object->size = args.size;
 	object->stamp = args.stamp;
-	tx->has_reads = true;
+	tx->kernel_reads++;
 	return tx->by_kernel ? err : stmk_view_resume(&tx->view) ?: err;
 }
 
-/* Reads the committed object, whatever this transaction has done to it. */
-int stmk_tx_read(struct stmk_tx *tx, uint64_t ref, struct stmk_object *object)
+/* One read from the engine, with @flags from STMK_READ_*. Its error does not stick. */
+int stmk_tx_fetch(struct stmk_tx *tx, uint64_t ref, uint32_t flags, struct stmk_object *object)
 {
-	int ret;
+	int ret = tx->by_kernel ? STMK_ASK_KERNEL : stmk_view_read(&tx->view, ref, object);
 
-	if (stmk_tx_read_quickly(tx, ref, object))
-		return 0;
-	ret = tx->by_kernel ? STMK_ASK_KERNEL : stmk_view_read(&tx->view, ref, object);
 	if (ret == -EAGAIN)
 		WRITE_ONCE(tx->port.page->aborts, tx->port.page->aborts + 1);
 	if (ret == STMK_ASK_KERNEL)
-		ret = read_by_kernel(tx, ref, object);
+		ret = read_by_kernel(tx, ref, flags, object);
 	if (ret)
-		return stmk_tx_fail(tx, ret);
+		return ret;
+	if (object->stamp == STMK_STAMP_FORWARDED)
+		return stmk_forward_took(tx, ref, object);
 	if (tx->recorder)
 		stmk_record_read(tx->recorder, ref, object->data, object->size, object->stamp);
 	return 0;
+}
+
+/* Reads the object as others have left it, whatever this transaction has done to it. */
+int stmk_tx_read(struct stmk_tx *tx, uint64_t ref, uint32_t flags, struct stmk_object *object)
+{
+	int err;
+
+	if (stmk_tx_read_quickly(tx, ref, object))
+		return 0;
+	err = tx->rollback ? stmk_rollback_read(tx, ref, object) :
+			     stmk_tx_fetch(tx, ref, flags, object);
+	return err ? stmk_tx_fail(tx, err) : 0;
 }
 
 /* Gives the latest version's size without reading it. */
@@ -92,7 +104,7 @@ int stmk_tx_see(struct stmk_tx *tx, uint64_t ref, struct stmk_object *object)
 	int err;
 
 	if (!change || change->op == STMK_OP_NONE)
-		return stmk_tx_read(tx, ref, object);
+		return stmk_tx_read(tx, ref, 0, object);
 	if (change->op == STMK_OP_ADD) {
 		err = stmk_tx_copy(tx, ref, 0, &change);
 		if (err)

@@ -12,12 +12,14 @@
 
 #define KERNEL_FLAGS	(STMK_O_CREAT | STMK_O_EXCL | STMK_O_RDONLY | STMK_O_TEMPORARY)
 
-_Static_assert(STMK_O_CREAT == STMK_OPEN_CREATE && STMK_O_EXCL == STMK_OPEN_EXCL &&
-	       STMK_O_RDONLY == STMK_OPEN_RDONLY && STMK_O_TEMPORARY == STMK_OPEN_TEMPORARY &&
-	       STMK_ORDER_HANDLE == STMK_REGION_HANDLE &&
-	       STMK_ORDER_NONE == STMK_REGION_UNORDERED &&
-	       sizeof(struct stmk_stats) == sizeof(struct stmk_counts),
-	       "these go to the kernel as they are");
+/* These go to the kernel as they are. */
+STMK_SAME(STMK_O_CREAT, STMK_OPEN_CREATE);
+STMK_SAME(STMK_O_EXCL, STMK_OPEN_EXCL);
+STMK_SAME(STMK_O_RDONLY, STMK_OPEN_RDONLY);
+STMK_SAME(STMK_O_TEMPORARY, STMK_OPEN_TEMPORARY);
+STMK_SAME(STMK_ORDER_HANDLE, STMK_REGION_HANDLE);
+STMK_SAME(STMK_ORDER_NONE, STMK_REGION_UNORDERED);
+STMK_SAME(sizeof(struct stmk_stats), sizeof(struct stmk_counts));
 
 static int device_call(unsigned int cmd, void *arg)
 {
@@ -36,11 +38,16 @@ static int device_call(unsigned int cmd, void *arg)
 int stmk_region_call(struct stmk_region *region, const struct stmk_port *port, unsigned int cmd,
 		     void *arg)
 {
+	int ret;
+
 	if (region->fd >= 0)
 		return ioctl(region->fd, cmd, arg) ? -errno : 0;
 	if (region->dead)
 		return -EBADF;
-	return stmk_local_ioctl(region->env, port ? port->local : NULL, cmd, arg);
+	WRITE_ONCE(stmk_thread.local, true);
+	ret = stmk_local_ioctl(region->env, port ? port->local : NULL, cmd, arg);
+	WRITE_ONCE(stmk_thread.local, false);
+	return ret;
 }
 
 int stmk_port_open(struct stmk_region *region, struct stmk_port *port)

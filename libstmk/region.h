@@ -9,6 +9,8 @@
 
 #include "local/local.h"
 
+#define STMK_SAME(ours, kernels)	_Static_assert((ours) == (kernels), #ours " differs")
+
 /**
  * struct stmk_region - one opening of a region
  * @serial:   never used again in this process, unlike the address

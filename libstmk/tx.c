@@ -4,11 +4,15 @@
 
 static void allow_quick_reads(struct stmk_tx *tx)
 {
-	tx->quick = tx->by_kernel || tx->recorder ? 0 : tx->view.nr_refs - STMK_NAME_BUCKETS;
+	bool slow = tx->by_kernel || tx->recorder || tx->mode == STMK_TX_ROLLBACK;
+
+	tx->quick = slow ? 0 : tx->view.nr_refs - STMK_NAME_BUCKETS;
 }
 
 int stmk_tx_fail(struct stmk_tx *tx, int err)
 {
+	if (err == -EROFS && tx->guessed)
+		err = -EAGAIN;
 	if (!tx->error || (!tx->live && tx->region))
 		tx->error = err;
 	tx->quick = 0;
@@ -35,7 +39,9 @@ static void begun(struct stmk_tx *tx, uint32_t mode, uint64_t stamp, bool by_ker
 	tx->live = true;
 	tx->by_kernel = by_kernel;
 	tx->may_write = mode != STMK_TX_SNAPSHOT && mode != STMK_TX_READ_ONLY;
-	tx->has_reads = false;
+	tx->guessed = false;
+	tx->took = false;
+	tx->kernel_reads = 0;
 	tx->mode = mode;
 	tx->began = stamp;
 	tx->wait_deadline = STMK_NO_DEADLINE;
@@ -51,7 +57,7 @@ static int begin_by_kernel(struct stmk_tx *tx, uint32_t mode)
 	int err = stmk_tx_call(tx, STMK_IOC_BEGIN, &args);
 
 	if (!err)
-		begun(tx, mode, args.stamp, true);
+		begun(tx, mode == STMK_TX_HEIR ? STMK_TX_ROLLBACK : mode, args.stamp, true);
 	return err;
 }
 
@@ -67,9 +73,21 @@ int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode)
 		return begin_by_kernel(tx, mode);
 	err = mode == STMK_TX_SNAPSHOT ? stmk_view_begin_snapshot(&tx->view) :
 					 stmk_view_begin_logged(&tx->view, mode);
-	if (likely(!err))
-		begun(tx, mode, tx->view.began, false);
-	return err;
+	if (unlikely(err))
+		return err;
+	begun(tx, mode, tx->view.began, mode == STMK_TX_FORWARD);
+	if (unlikely(mode == STMK_TX_FORWARD))
+		tx->doomed = &tx->port.page->doomed;
+	return 0;
+}
+
+/* Begins the transaction that goes on from one that was rolled back. */
+int stmk_tx_begin_heir(struct stmk_tx *tx)
+{
+	if (!tx->region->store)
+		return stmk_tx_begin(tx, STMK_TX_HEIR);
+	WRITE_ONCE(tx->port.page->rollbacks, tx->port.page->rollbacks + 1);
+	return stmk_tx_begin(tx, STMK_TX_ROLLBACK);
 }
 
 /* Waits for priority, and begins with it. */
@@ -93,6 +111,17 @@ int stmk_tx_begin_first(struct stmk_tx *tx, uint64_t age, uint64_t lease_ns)
 	return err;
 }
 
+static bool is_left_out(const struct stmk_tx *tx, enum record_outcome outcome)
+{
+	return tx->mode == STMK_TX_FORWARD && outcome != RECORD_COMMITTED;
+}
+
+void stmk_tx_drop_changes(struct stmk_tx *tx)
+{
+	stmk_changes_clear(&tx->changes);
+	stmk_arena_clear(&tx->arena);
+}
+
 /* Unless an ioctl has ended it, which @kernel_knows says, this comes after stmk_record_ending(). */
 void stmk_tx_end(struct stmk_tx *tx, enum record_outcome outcome, bool kernel_knows)
 {
@@ -104,14 +133,21 @@ void stmk_tx_end(struct stmk_tx *tx, enum record_outcome outcome, bool kernel_kn
 		else if (!kernel_knows)
 			stmk_tx_call(tx, STMK_IOC_ABORT, &args);
 		if (unlikely(tx->recorder))
-			stmk_record_ended(tx->recorder, outcome);
+			stmk_record_ended(tx->recorder, is_left_out(tx, outcome) ? RECORD_LEFT_OUT :
+										   outcome);
 	}
 	tx->live = false;
+	tx->wrote = tx->changes.all.len;
 	tx->quick = 0;
-	if (tx->changes.all.len || unlikely(tx->by_kernel)) {
-		stmk_changes_clear(&tx->changes);
-		stmk_arena_clear(&tx->arena);
+	if (unlikely(tx->by_kernel)) {
+		tx->doomed = NULL;
+		tx->unsettled = false;
+		tx->wary = false;
+		stmk_array_clear(&tx->taken);
 	}
+	/* A rollback's heir goes on with the write set. */
+	if ((tx->wrote || unlikely(tx->by_kernel)) && likely(!tx->rollback))
+		stmk_tx_drop_changes(tx);
 }
 
 void stmk_tx_abort(struct stmk_tx *tx)

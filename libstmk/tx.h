@@ -37,6 +37,26 @@ struct stmk_supply {
 	uint64_t at[2 * STMK_REFS_BATCH_MAX];
 };
 
+/* A block that was named to stmk_local(), and where its bytes from then are. */
+struct stmk_block {
+	void *data;
+	size_t size;
+	size_t initial;
+};
+
+/* @floor is the frame of stmk_run(), below which all is the body's; NULL if none are kept. */
+struct stmk_locals {
+	const void *floor;
+	STMK_DECLARE_ARRAY(struct stmk_block, all);
+	STMK_DECLARE_ARRAY(char, initial);
+};
+
+/* A forwarded value, which can be recorded only once it has a stamp. */
+struct stmk_taken {
+	uint64_t ref;
+	struct stmk_object object;
+};
+
 /**
  * struct stmk_tx - a handle
  * @quick:        how many indexes past the names' may be read by the view alone.
@@ -48,7 +68,17 @@ struct stmk_supply {
  * @live:         a transaction is running
  * @by_kernel:    it begins, reads and ends by ioctl
  * @may_write:    its mode and region allow writes
- * @has_reads:    it has read by ioctl
+ * @guessed:      it is a snapshot only because STMK_AUTO expects no write
+ * @wrote:        it had a write set when it ended
+ * @took:         it has been forwarded a value
+ * @unsettled:    which it has not yet seen committed
+ * @wary:         its body must not get such a value
+ * @kernel_reads: how many it has made by ioctl
+ * @doomed:       where the kernel says so, if it forwards; else NULL
+ * @rollback:     its checkpoints, while a body runs on their stack; else NULL
+ * @checkpoints:  the same, kept from one such body to the next
+ * @locals:       from stmk_local()
+ * @taken:        for @recorder
  * @retry:        @error is stmk_retry()'s, and no conflict
  * @mode:         STMK_TX_*
  * @depth:        bodies running on it
@@ -62,6 +92,7 @@ struct stmk_supply {
  * @region:       NULL once it has been closed, or this process is a child
  * @port:         its slot
  * @tries:        for a caller's own retry loop
+ * @habits:       what STMK_AUTO has seen of each body
  * @eventfd:      for stmk_wait_fd(), or -1
  * @polling:      the kernel may signal that
  * @of_thread:    it is stmk_run()'s
@@ -79,8 +110,15 @@ struct stmk_tx {
 	bool live;
 	bool by_kernel;
 	bool may_write;
-	bool has_reads;
 	bool retry;
+	bool guessed;
+	bool wrote;
+	bool took;
+	bool unsettled;
+	bool wary;
+	uint32_t kernel_reads;
+	const __u32 *doomed;
+	struct stmk_rollback *rollback;
 	uint32_t mode;
 	unsigned int depth;
 	unsigned int alternatives;
@@ -90,10 +128,14 @@ struct stmk_tx {
 	struct stmk_hooks hooks;
 	STMK_DECLARE_ARRAY(struct stmk_write, request);
 	struct recorder *recorder;
+	struct stmk_rollback *checkpoints;
+	struct stmk_locals locals;
+	STMK_DECLARE_ARRAY(struct stmk_taken, taken);
 
 	struct stmk_region *region;
 	struct stmk_port port;
 	struct stmk_tries tries;
+	struct stmk_habit habits[STMK_HABITS];
 	int eventfd;
 	bool polling;
 	bool of_thread;
@@ -110,14 +152,17 @@ void stmk_tx_free(struct stmk_tx *tx);
 
 /* tx.c */
 int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode);
+int stmk_tx_begin_heir(struct stmk_tx *tx);
 int stmk_tx_begin_first(struct stmk_tx *tx, uint64_t age, uint64_t lease_ns);
 void stmk_tx_end(struct stmk_tx *tx, enum record_outcome outcome, bool kernel_knows);
+void stmk_tx_drop_changes(struct stmk_tx *tx);
 void stmk_tx_abort(struct stmk_tx *tx);
 int stmk_tx_fail(struct stmk_tx *tx, int err);
 void stmk_tx_forgive(struct stmk_tx *tx);
 
 /* read.c */
-int stmk_tx_read(struct stmk_tx *tx, uint64_t ref, struct stmk_object *object);
+int stmk_tx_fetch(struct stmk_tx *tx, uint64_t ref, uint32_t flags, struct stmk_object *object);
+int stmk_tx_read(struct stmk_tx *tx, uint64_t ref, uint32_t flags, struct stmk_object *object);
 int stmk_tx_peek(struct stmk_tx *tx, uint64_t ref, uint32_t *size);
 int stmk_tx_see(struct stmk_tx *tx, uint64_t ref, struct stmk_object *object);
 
@@ -135,6 +180,25 @@ int stmk_tx_commit(struct stmk_tx *tx);
 /* hooks.c */
 void stmk_hooks_finish(struct stmk_tx *tx, bool committed);
 void stmk_hooks_undo(struct stmk_tx *tx, size_t keep);
+
+/* locals.c */
+void stmk_locals_undo(struct stmk_locals *locals, size_t keep);
+
+/* rollback.c */
+bool stmk_rollback_is_possible(void);
+int stmk_rollback_run(struct stmk_tx *tx, stmk_body *body, void *arg, struct stmk_tries *tries);
+int stmk_rollback_read(struct stmk_tx *tx, uint64_t ref, struct stmk_object *object);
+void stmk_rollback_call_hook(struct stmk_tx *tx, const struct stmk_hook *hook);
+void stmk_rollback_free(struct stmk_rollback *rollback);
+
+/* forward.c */
+int stmk_forward_took(struct stmk_tx *tx, uint64_t ref, const struct stmk_object *object);
+int stmk_tx_settle(struct stmk_tx *tx);
+int stmk_tx_offer(struct stmk_tx *tx, uint64_t ref, const void *data, size_t size);
+
+/* zombie.c */
+int stmk_zombie_run(struct stmk_tx *tx, stmk_body *body, void *arg);
+void stmk_zombie_watch(void);
 
 /* nest.c */
 int stmk_nested_until(struct stmk_tx *tx, stmk_body *body, void *arg, uint64_t deadline);
@@ -167,7 +231,15 @@ static inline void stmk_tx_release(struct stmk_tx **held)
 /* Gives 0 if an access may go ahead. */
 static inline int stmk_tx_check(struct stmk_tx *tx)
 {
+	if (unlikely(tx->doomed) && READ_ONCE(*tx->doomed))
+		return stmk_tx_fail(tx, -EAGAIN);
 	return likely(tx->live) ? tx->error : stmk_tx_fail(tx, -EINVAL);
+}
+
+/* How many reads its last transaction made, repeats included. */
+static inline uint32_t stmk_tx_nr_reads(const struct stmk_tx *tx)
+{
+	return tx->by_kernel ? tx->kernel_reads : stmk_view_nr_reads(&tx->view);
 }
 
 /* The same for a ref from the caller, to whom the names' buckets are not objects. */

@@ -12,6 +12,7 @@
 #define GATE_SPINS	1024
 /* Validations after which having the log drained costs less than going on. */
 #define CHECKS_MAX	16384
+#define SHORT_LOG	(32 * STMK_LOG_STEP)
 /* Beside STMK_ASK_KERNEL: the gate moved. */
 #define MOVED		2
 
@@ -119,6 +120,7 @@ int stmk_view_begin_logged(struct stmk_view *view, uint32_t mode)
 	view->marks.horizon = STMK_NEVER;
 	view->checked = 0;
 	view->begin = view->head;
+	view->refreshed = view->head;
 	view->from = view->head + STMK_LOG_STEP;
 	/* Pairs with the kernel's acquire: any entry that we took back is void by then. */
 	smp_store_release(&page->gate, view->gate);
@@ -231,6 +233,7 @@ static bool refresh(struct stmk_view *view)
 	const struct stmk_log_entry *read;
 	uint32_t drained, pos;
 
+	view->refreshed = view->head;
 	view->clock = load_clock(view);
 	drained = load_drained(view);
 	if ((int32_t)(drained - view->from) > 0) {
@@ -274,6 +277,18 @@ int stmk_view_resume(struct stmk_view *view)
 {
 	view->head = READ_ONCE(view->page->head) & ~STMK_LOG_LIVE;
 	return adopt(view, true);
+}
+
+/*
+ * Whether a logged transaction is overtaken. So that it can be asked at each read,
+ * it checks a long log only once that has grown by an eighth.
+ */
+bool stmk_view_finds_stale(struct stmk_view *view)
+{
+	if (!is_overtaken(view) && load_clock(view) != view->clock &&
+	    view->head - view->from <= 8 * (view->head - view->refreshed) + SHORT_LOG)
+		adopt(view, true);
+	return is_overtaken(view);
 }
 
 /* Whether the version's writer follows the reader by its stamps alone. */

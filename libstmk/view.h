@@ -25,7 +25,8 @@
  * @begin:     the position of the transaction's first entry
  * @from:      and of its first read that is not known to be drained
  * @checked:   reads validated since the log was last drained
- * @clock:     as of the last refresh
+ * @refreshed: @head as of the last refresh
+ * @clock:     likewise
  * @marks:     likewise: the kernel's, with what the undrained reads add
  * @nr_refs:   entries in @table
  * @heap_size: bytes in @heap
@@ -47,6 +48,7 @@ struct stmk_view {
 	uint32_t begin;
 	uint32_t from;
 	uint32_t checked;
+	uint32_t refreshed;
 	uint64_t clock;
 	struct stmk_marks marks;
 	uint64_t nr_refs;
@@ -70,6 +72,7 @@ void stmk_view_init(struct stmk_view *view, struct stmk_region *region,
 int stmk_view_begin_logged(struct stmk_view *view, uint32_t mode);
 int stmk_view_begin_snapshot(struct stmk_view *view);
 int stmk_view_read(struct stmk_view *view, uint64_t ref, struct stmk_object *object);
+bool stmk_view_finds_stale(struct stmk_view *view);
 int stmk_view_resume(struct stmk_view *view);
 uint32_t stmk_view_peek(const struct stmk_view *view, uint64_t ref);
 
@@ -78,9 +81,10 @@ static inline bool stmk_reads_past(uint32_t mode)
 	return mode == STMK_TX_READ_ONLY || mode == STMK_TX_REORDER;
 }
 
-static inline bool stmk_view_has_reads(const struct stmk_view *view)
+/* Of a transaction that logs them. */
+static inline uint32_t stmk_view_nr_reads(const struct stmk_view *view)
 {
-	return view->head != view->begin + STMK_LOG_STEP;
+	return (view->head - view->begin) / STMK_LOG_STEP - 1;
 }
 
 static inline void stmk_view_end(struct stmk_view *view)

@@ -12,9 +12,9 @@ int stmk_retry(struct stmk_tx *tx)
 	if (err)
 		return err;
 	if (tx->mode == STMK_TX_SNAPSHOT)
-		return stmk_tx_fail(tx, -EINVAL);
+		return stmk_tx_fail(tx, tx->guessed ? -EAGAIN : -EINVAL);
 	/* The other alternative may yet read something. */
-	if (!tx->alternatives && !(tx->by_kernel ? tx->has_reads : stmk_view_has_reads(&tx->view)))
+	if (!tx->alternatives && !stmk_tx_nr_reads(tx))
 		return stmk_tx_fail(tx, -EINVAL);
 	tx->retry = true;
 	return stmk_tx_fail(tx, -EAGAIN);
@@ -39,6 +39,9 @@ static int start_waiting(struct stmk_tx *tx, struct stmk_wait_args *args)
 		stmk_tx_abort(tx);
 		return -EBADF;
 	}
+	/* If that fails, the kernel will not let it sleep. */
+	if (tx->unsettled)
+		stmk_tx_settle(tx);
 	if (tx->recorder)
 		stmk_record_ending(tx->recorder);
 	err = stmk_tx_call(tx, STMK_IOC_WAIT, args);

@@ -40,7 +40,7 @@ static int check_exists(struct stmk_tx *tx, uint64_t ref, const struct stmk_chan
 		return check_size(tx, change->size, at_least);
 	err = stmk_tx_peek(tx, ref, &object.size);
 	if (!err && (!object.size || object.size < at_least))
-		err = stmk_tx_read(tx, ref, &object);
+		err = stmk_tx_read(tx, ref, 0, &object);
 	return err ?: check_size(tx, object.size, at_least);
 }
 
@@ -109,7 +109,8 @@ int stmk_tx_copy(struct stmk_tx *tx, uint64_t ref, size_t size, struct stmk_chan
 		return check_size(tx, (*change)->size, size) ?: touch(tx, ref, change);
 
 	adds = *change && (*change)->op == STMK_OP_ADD;
-	err = stmk_tx_read_quickly(tx, ref, &object) ? 0 : stmk_tx_read(tx, ref, &object);
+	err = stmk_tx_read_quickly(tx, ref, &object) ? 0 :
+	      stmk_tx_read(tx, ref, STMK_READ_UPDATE, &object);
 	if (unlikely(!err && adds && !object.size))
 		err = stmk_tx_fail(tx, -EAGAIN);
 	err = err ?: check_size(tx, object.size, size);
@@ -153,9 +154,10 @@ int stmk_write(struct stmk_tx *tx, stmk_ref ref, const void *data, size_t size)
 	void *copy;
 
 	err = err ?: stmk_tx_replace(tx, ref, size, &copy);
-	if (!err)
-		memcpy(copy, data, size);
-	return err;
+	if (err)
+		return err;
+	memcpy(copy, data, size);
+	return unlikely(tx->mode == STMK_TX_FORWARD) ? stmk_tx_offer(tx, ref, copy, size) : 0;
 }
 
 int stmk_add(struct stmk_tx *tx, stmk_ref ref, size_t offset, int64_t delta)

@@ -236,6 +236,8 @@ static int commit_locked(struct stmk_commit *commit)
 	if (unlikely(region->lease.holder))
 		ret = stmk_lease_yield(commit);
 	ret = ret ?: stmk_log_live(commit->slot, &commit->live);
+	if (!ret && unlikely(commit->live.mode == STMK_TX_FORWARD))
+		ret = stmk_forward_take_turn(commit) ?: stmk_log_live(commit->slot, &commit->live);
 	if (ret)
 		return ret;
 	if (commit->live.mode == STMK_TX_SNAPSHOT || commit->live.mode == STMK_TX_READ_ONLY)
@@ -318,6 +320,13 @@ int stmk_commit_writes(struct stmk_slot *slot, struct stmk_commit_args *args)
 	} else {
 		mutex_lock(&region->lock);
 		err = err ?: stmk_log_live(slot, &commit.live);
+		if (!err && stmk_forward_is_unsettled(slot))
+			err = stmk_forward_settle(slot, commit.deadline);
+	}
+	if (unlikely(slot->forwarder) && !err) {
+		/* Its dependants' new reads may need a look, which must find it over. */
+		stmk_log_end(slot);
+		stmk_forward_end(slot, commit.stamp);
 	}
 	stmk_slot_end(slot);
 	region->counts.aborts += err == -EAGAIN;

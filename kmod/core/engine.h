@@ -107,6 +107,7 @@ void stmk_log_append(struct stmk_slot *slot, u32 end, u64 ref, u64 stamp);
 void stmk_log_drained(struct stmk_slot *slot, u32 pos);
 void stmk_log_end(struct stmk_slot *slot);
 void stmk_log_make_room(struct stmk_slot *slot);
+bool stmk_log_room(struct stmk_slot *slot, u32 *end);
 
 /* slot.c; the last takes the lock itself */
 void stmk_slot_free(struct stmk_slot *slot);
@@ -176,6 +177,15 @@ void stmk_wait_stop(struct stmk_slot *slot, bool notify);
 int stmk_lease_acquire(struct stmk_slot *slot, struct stmk_priority_args *args);
 void stmk_lease_release(struct stmk_slot *slot);
 int stmk_lease_yield(struct stmk_commit *commit);
+
+/* forward.c; the first takes the lock itself, and the next three may drop it */
+int stmk_forward_publish(struct stmk_slot *slot, const struct stmk_publish_args *args);
+int stmk_forward_read(struct stmk_slot *slot, struct stmk_read_args *args, u32 *cell);
+int stmk_forward_take_turn(struct stmk_commit *commit);
+int stmk_forward_settle(struct stmk_slot *slot, u64 deadline);
+bool stmk_forward_is_unsettled(const struct stmk_slot *slot);
+bool stmk_forward_is_doomed(const struct stmk_slot *slot);
+void stmk_forward_end(struct stmk_slot *slot, u64 stamp);
 
 /* inspect.c; these take the lock themselves */
 void stmk_inspect_counts(struct stmk_region *region, struct stmk_counts *counts);

@@ -15,6 +15,8 @@ union args {
 	struct stmk_abort_args abort;
 	struct stmk_wait_args wait;
 	struct stmk_priority_args priority;
+	struct stmk_publish_args publish;
+	struct stmk_settle_args settle;
 	struct stmk_sync_args sync;
 	struct stmk_stat_args stat;
 	struct stmk_list_args list;
@@ -100,8 +102,13 @@ static int do_locked(struct stmk_slot *slot, unsigned int cmd, union args *args)
 			return -EINVAL;
 		if (stmk_log_live(slot, &live))
 			stmk_wait_stop(slot, false);
+		slot->region->counts.aborts += stmk_forward_is_doomed(slot);
 		stmk_slot_end(slot);
 		return 0;
+	case STMK_IOC_SETTLE:
+		if (args->settle.reserved || stmk_log_live(slot, &live))
+			return -EINVAL;
+		return stmk_forward_settle(slot, args->settle.deadline);
 	default:
 		if (args->sync.flags & ~(STMK_SYNC_ROOM | STMK_SYNC_DRAIN))
 			return -EINVAL;
@@ -122,13 +129,14 @@ static int do_slot(struct stmk_slot *slot, unsigned int cmd, union args *args)
 	switch (cmd) {
 	case STMK_IOC_BEGIN:
 	case STMK_IOC_ABORT:
+	case STMK_IOC_SETTLE:
 	case STMK_IOC_SYNC:
 		mutex_lock(&slot->region->lock);
 		err = do_locked(slot, cmd, args);
 		mutex_unlock(&slot->region->lock);
 		return err;
 	case STMK_IOC_READ:
-		if (args->read.flags & ~STMK_READ_PEEK)
+		if (args->read.flags & ~(STMK_READ_PEEK | STMK_READ_UPDATE))
 			return -EINVAL;
 		return stmk_read_object(slot, &args->read);
 	case STMK_IOC_RESERVE:
@@ -139,6 +147,8 @@ static int do_slot(struct stmk_slot *slot, unsigned int cmd, union args *args)
 		if (args->wait.reserved || args->wait.flags & ~STMK_WAIT_EVENTFD)
 			return -EINVAL;
 		return stmk_wait_change(slot, &args->wait);
+	case STMK_IOC_PUBLISH:
+		return slot->writable ? stmk_forward_publish(slot, &args->publish) : -EROFS;
 	case STMK_IOC_PRIORITY:
 		if (args->priority.reserved || args->priority.lease_ns > STMK_LEASE_MAX_NS)
 			return -EINVAL;

@@ -166,3 +166,14 @@ void stmk_log_make_room(struct stmk_slot *slot)
 	if (end - slot->drained > STMK_LOG_SPAN / 2)
 		stmk_look(slot->region);
 }
+
+/* Returns whether a transaction is live, and where the next entry goes. */
+bool stmk_log_room(struct stmk_slot *slot, u32 *end)
+{
+	bool live = stmk_log_head(slot, end);
+
+	if (*end - slot->drained < STMK_LOG_SPAN)
+		return live;
+	stmk_log_make_room(slot);
+	return stmk_log_head(slot, end);
+}

@@ -11,6 +11,8 @@
 
 /* Each read here checks those that are not drained, so they are kept few. */
 #define UNDRAINED_MAX	(128 * STMK_LOG_STEP)
+/* From choose(): the value is in no list, and the transaction holds it. */
+#define FORWARDED	1
 
 static void begin_snapshot(struct stmk_slot *slot, u64 stamp)
 {
@@ -24,25 +26,20 @@ static void begin_snapshot(struct stmk_slot *slot, u64 stamp)
 	WRITE_ONCE(page->nr_snapshots, count + 1);
 }
 
-/* Returns whether a transaction is live, and where the next entry goes. */
-static bool room_for_entry(struct stmk_slot *slot, u32 *end)
-{
-	bool live = stmk_log_head(slot, end);
-
-	if (*end - slot->drained < STMK_LOG_SPAN)
-		return live;
-	stmk_log_make_room(slot);
-	return stmk_log_head(slot, end);
-}
-
 int stmk_begin_locked(struct stmk_slot *slot, u32 mode, u64 *stamp)
 {
 	u32 end;
 
-	if (mode != STMK_TX_RESTART && mode != STMK_TX_SNAPSHOT && !stmk_mode_reads_past(mode))
+	if (mode < STMK_TX_RESTART || mode > STMK_TX_HEIR)
 		return -EINVAL;
-	if (room_for_entry(slot, &end) || READ_ONCE(slot->page->snapshot))
+	if (stmk_log_room(slot, &end) || READ_ONCE(slot->page->snapshot))
 		return -EBUSY;
+	if (slot->forwarder)
+		stmk_forward_end(slot, 0);
+	if (mode == STMK_TX_HEIR) {
+		slot->region->counts.rollbacks += slot->writable;
+		mode = STMK_TX_ROLLBACK;
+	}
 	*stamp = slot->region->clock;
 	if (mode == STMK_TX_SNAPSHOT || !slot->writable) {
 		begin_snapshot(slot, *stamp);
@@ -140,15 +137,28 @@ static int choose_logged(struct stmk_slot *slot, const struct stmk_live *live, u
 	return -EAGAIN;
 }
 
-static int choose(struct stmk_slot *slot, u64 ref, u32 *cell)
+static int live_with_room(struct stmk_slot *slot, struct stmk_live *live)
+{
+	u32 end;
+
+	stmk_log_room(slot, &end);
+	return stmk_log_live(slot, live);
+}
+
+/* Gives 0, FORWARDED or an error. */
+static int choose(struct stmk_slot *slot, struct stmk_read_args *args, u32 *cell)
 {
 	const struct stmk_store *store = &slot->region->store;
 	struct stmk_live live;
-	u32 end;
-	int err;
+	u64 ref = args->ref;
+	int err = live_with_room(slot, &live);
 
-	room_for_entry(slot, &end);
-	err = stmk_log_live(slot, &live);
+	if (!err && live.mode == STMK_TX_FORWARD) {
+		err = stmk_forward_read(slot, args, cell);
+		if (!err && *cell)
+			return FORWARDED;
+		err = err ?: live_with_room(slot, &live);
+	}
 	if (err)
 		return err;
 	if (live.mode == STMK_TX_SNAPSHOT) {
@@ -168,7 +178,7 @@ static int choose(struct stmk_slot *slot, u64 ref, u32 *cell)
  * The transaction keeps the version, unless its owner tampers with the slot. So
  * the version is found anew whenever anything may have been freed.
  */
-static int copy_out(struct stmk_slot *slot, const struct stmk_read_args *args, u32 cell)
+static int copy_out(struct stmk_slot *slot, const struct stmk_read_args *args, u32 cell, bool held)
 {
 	struct stmk_region *region = slot->region;
 	const struct stmk_store *store = &region->store;
@@ -186,7 +196,7 @@ static int copy_out(struct stmk_slot *slot, const struct stmk_read_args *args, u
 		mutex_lock(&region->lock);
 		if (err)
 			return -EFAULT;
-		if (gate == region->gate)
+		if (held || gate == region->gate)
 			continue;
 		cell = stmk_latest(&region->table, args->ref);
 		while (cell && stmk_version(store, cell)->stamp != args->stamp)
@@ -208,13 +218,14 @@ int stmk_read_object(struct stmk_slot *slot, struct stmk_read_args *args)
 	if (peek)
 		cell = stmk_latest(&region->table, args->ref);
 	else
-		err = choose(slot, args->ref, &cell);
-	if (!err) {
+		err = choose(slot, args, &cell);
+	if (err >= 0) {
 		args->size = cell ? stmk_version(&region->store, cell)->size : 0;
-		args->stamp = stmk_version_stamp(&region->store, cell);
+		if (err != FORWARDED)
+			args->stamp = stmk_version_stamp(&region->store, cell);
 		args->offset = stmk_cell_offset(&region->store, cell);
 		if (!peek)
-			err = copy_out(slot, args, cell);
+			err = copy_out(slot, args, cell, err == FORWARDED);
 	}
 	mutex_unlock(&region->lock);
 	return err;

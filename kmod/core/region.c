@@ -54,6 +54,7 @@ void stmk_region_destroy(struct stmk_region *region)
 
 	list_for_each_entry_safe(slot, next, &region->slots, link)
 		stmk_slot_free(slot);
+	kvfree(region->forwarding);
 	stmk_vec_free(&region->by_id);
 	stmk_vec_free(&region->journal.commits);
 	stmk_vec_free(&region->journal.writes);

@@ -131,6 +131,7 @@ struct stmk_lease {
  * @collector:  old versions
  * @lease:      priority
  * @turns:      priority has changed hands
+ * @forwarding: NULL until a transaction forwards
  * @counts:     for STMK_IOC_STAT
  * @graph:      as of @looked
  * @open:       a window reaches past @looked, so the graph needs every transaction
@@ -160,6 +161,7 @@ struct stmk_region {
 	struct stmk_collector collector;
 	struct stmk_lease lease;
 	struct stmk_event turns;
+	struct stmk_forwarding *forwarding;
 	struct stmk_counts counts;
 
 	struct stmk_graph graph;
@@ -226,6 +228,7 @@ struct stmk_staged {
  * @eventfd:    to signal then
  * @queued:     in the queue for priority
  * @age:        its place there
+ * @forwarder:  the live transaction's dependences, if it has any
  */
 struct stmk_slot {
 	struct stmk_region *region;
@@ -264,6 +267,7 @@ struct stmk_slot {
 	struct eventfd_ctx *eventfd;
 	struct list_head queued;
 	u64 age;
+	struct stmk_forwarder *forwarder;
 };
 
 #define STMK_SLOT_BYTES	PAGE_ALIGN(sizeof(struct stmk_slot_page))

@@ -145,6 +145,8 @@ void stmk_slot_end(struct stmk_slot *slot)
 {
 	struct stmk_region *region = slot->region;
 
+	if (unlikely(slot->forwarder))
+		stmk_forward_end(slot, 0);
 	stmk_log_end(slot);
 	if (slot->tx)
 		stmk_graph_finish(&region->graph, slot->tx, region->clock);

@@ -163,6 +163,30 @@ void stmk_store_copy(const struct stmk_store *store, u64 to, u64 from, size_t si
 	}
 }
 
+bool stmk_store_holds(const struct stmk_store *store, u64 offset, const void *bytes, size_t size)
+{
+	size_t n;
+
+	for (; size; offset += n, bytes += n, size -= n) {
+		n = within_page(offset, size);
+		if (memcmp(stmk_store_at(store, offset), bytes, n))
+			return false;
+	}
+	return true;
+}
+
+bool stmk_store_same(const struct stmk_store *store, u64 one, u64 other, size_t size)
+{
+	size_t n;
+
+	for (; size; one += n, other += n, size -= n) {
+		n = within_page(other, size);
+		if (!stmk_store_holds(store, one, stmk_store_at(store, other), n))
+			return false;
+	}
+	return true;
+}
+
 /* May fault, so never under the region's lock. */
 int stmk_store_write_user(const struct stmk_store *store, u64 offset, const void __user *from,
 			  size_t size)

@@ -62,6 +62,8 @@ bool stmk_store_trim(struct stmk_store *store, unsigned long keep);
 void stmk_store_read(const struct stmk_store *store, u64 offset, void *to, size_t size);
 void stmk_store_write(const struct stmk_store *store, u64 offset, const void *from, size_t size);
 void stmk_store_copy(const struct stmk_store *store, u64 to, u64 from, size_t size);
+bool stmk_store_holds(const struct stmk_store *store, u64 offset, const void *bytes, size_t size);
+bool stmk_store_same(const struct stmk_store *store, u64 one, u64 other, size_t size);
 int stmk_store_write_user(const struct stmk_store *store, u64 offset, const void __user *from,
 			  size_t size);
 

@@ -59,7 +59,7 @@ static int start_waiting(struct stmk_slot *slot, const struct stmk_live *live)
 	stmk_wait_stop(slot, false);
 	if (live->mode == STMK_TX_SNAPSHOT) {
 		err = -EINVAL;
-	} else if (!stmk_log_is_stale(slot, live)) {
+	} else if (!stmk_log_is_stale(slot, live) && !stmk_forward_is_unsettled(slot)) {
 		stmk_look(region);
 		if (!slot->tx || (!slot->tx->nr_reads && !slot->error)) {
 			err = -EINVAL;

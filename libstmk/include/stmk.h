@@ -91,8 +91,14 @@ enum stmk_mode {
 	STMK_AUTO,	/* the cheapest remedy allowed; takes priority rather than starve */
 	STMK_RESTART,	/* start again */
 	STMK_REORDER,	/* commit in the past; start again only on a precedence cycle */
-	STMK_READ_ONLY = 5, /* never aborts; reads the latest versions that stay consistent */
+	STMK_ROLLBACK,	/* resume at the first stale read; stmk_run() only */
+	STMK_FORWARD,	/* avoid it: read uncommitted values, and commit in turn; not opaque */
+	STMK_READ_ONLY,	/* never aborts; reads the latest versions that stay consistent */
 	STMK_SNAPSHOT,	/* never aborts; reads the state at its start, and logs nothing */
+
+	/* Promises about the body and all that it calls, which widen what STMK_AUTO may do. */
+	STMK_MAY_ROLLBACK = 1 << 8, /* it keeps the rules at stmk_local() */
+	STMK_MAY_FORWARD  = 1 << 9, /* it bears values that may never commit */
 };
 
 /*
@@ -171,6 +177,28 @@ int stmk_nested(struct stmk_tx *tx, stmk_body *body, void *arg);
 int stmk_on_commit(struct stmk_tx *tx, void (*fn)(void *arg), void *arg);
 /* Runs when the work after this call is undone. */
 int stmk_on_abort(struct stmk_tx *tx, void (*fn)(void *arg), void *arg);
+
+/* Rollback and forwarding */
+
+/* The stack that a body has when it may be rolled back. */
+#define STMK_STACK_BYTES (8 << 20)
+
+/*
+ * A rollback restores the body's own stack frames, and memory named here: not *arg,
+ * nor the heap. So hold no lock, heap block or destructor across an access. Memory
+ * named here must last until stmk_run() returns; a body that is run again from the
+ * start finds it as it was at this call. In a mode that cannot roll back, it does nothing.
+ */
+int stmk_local(struct stmk_tx *tx, void *data, size_t size);
+/* Forwarding: offers the modified copy to other transactions. stmk_write() does so itself. */
+int stmk_publish(struct stmk_tx *tx, stmk_ref ref);
+/*
+ * From now on stmk_run() abandons a body that was misled by a forwarded value and
+ * faults or aborts, and runs it again. So too one that spins, unless @timer_signal
+ * is 0. This takes that signal, and goes before the process's handlers for faults,
+ * which get all that are real. Such a body must keep the rules at stmk_local().
+ */
+int stmk_catch_zombies(int timer_signal);
 
 /* Upkeep */
 

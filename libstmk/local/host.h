@@ -38,6 +38,7 @@ typedef __s64 s64;
 #define U16_MAX			UINT16_MAX
 #define U32_MAX			UINT32_MAX
 #define NSEC_PER_USEC		1000L
+#define NSEC_PER_MSEC		1000000L
 #define ERESTARTSYS		EINTR
 
 #define BIT(n)			(1UL << (n))
@@ -46,6 +47,8 @@ typedef __s64 s64;
 #define ALIGN(n, a)		(((n) + ((typeof(n))(a) - 1)) & ~((typeof(n))(a) - 1))
 #define upper_32_bits(n)	((u32)((u64)(n) >> 32))
 #define lower_32_bits(n)	((u32)(n))
+#define __ffs64(word)		__builtin_ctzll(word)
+#define hweight64(word)		__builtin_popcountll(word)
 #define array_index_nospec(index, size)	(index)
 
 #define PASTE_(a, b)		a##b
@@ -102,6 +105,7 @@ static inline void sort(void *base, size_t count, size_t size,
 #define list_del		cds_list_del
 #define list_del_init		cds_list_del_init
 #define list_empty		cds_list_empty
+#define list_entry		cds_list_entry
 #define list_first_entry	cds_list_first_entry
 #define list_for_each_entry	cds_list_for_each_entry
 #define list_for_each_entry_safe cds_list_for_each_entry_safe
@@ -235,6 +239,7 @@ static inline void mutex_unlock(struct mutex *lock)
 #define mutex_destroy(lock)		pthread_mutex_destroy(&(lock)->mutex)
 #define lockdep_assert_held(lock)	((void)(lock))
 #define init_waitqueue_head(queue)	((void)(queue))
+#define need_resched()			false
 #define cond_resched()			((void)0)
 #define fatal_signal_pending(task)	false
 

@@ -25,7 +25,8 @@ struct teller {
 };
 
 static const unsigned int modes[] = {
-	STMK_AUTO, STMK_RESTART, STMK_REORDER, STMK_REORDER, STMK_READ_ONLY, STMK_SNAPSHOT,
+	STMK_AUTO, STMK_RESTART, STMK_REORDER, STMK_REORDER, STMK_ROLLBACK, STMK_FORWARD,
+	STMK_FORWARD, STMK_AUTO | STMK_MAY_ROLLBACK, STMK_READ_ONLY, STMK_SNAPSHOT,
 };
 
 static int open_accounts(struct stmk_tx *tx, void *arg)
@@ -107,7 +108,7 @@ FIXTURE_SETUP(bank)
 	struct stmk_options options = { .size = sizeof(options), .order = variant->order };
 
 	self->bank.region = test_region_open(&options);
-	self->bank.rounds = test_scale(50000);
+	self->bank.rounds = test_scale(20000);
 	self->bank.seed = test_seed();
 	ASSERT_EQ(0, stmk_run(self->bank.region, STMK_AUTO, open_accounts, &self->bank));
 }
@@ -127,7 +128,7 @@ TEST_F(bank, every_attempt_sees_the_total)
 	EXPECT_EQ(0, teller.broken);
 	ASSERT_EQ(0, stmk_gc(self->bank.region));
 	ASSERT_EQ(0, stmk_stat(self->bank.region, &stats, sizeof(stats)));
-	EXPECT_EQ(1 + 4 * self->bank.rounds, stats.commits);
+	EXPECT_EQ(1 + (ARRAY_SIZE(modes) - 2) * self->bank.rounds, stats.commits);
 	EXPECT_EQ(ACCOUNTS, stats.objects);
 	EXPECT_EQ(0, stats.old_versions);
 	EXPECT_EQ(0, stats.graph_nodes);

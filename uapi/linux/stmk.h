@@ -27,6 +27,10 @@
 #define STMK_WRITES_MAX		(1U << 20)
 #define STMK_ADD_BYTES_MAX	(64U << 20)
 #define STMK_LEASE_MAX_NS	2048000000ULL
+/* How long a forwarding transaction waits for its turn before it dooms those in its way. */
+#define STMK_FORWARD_WAIT_NS	500000000ULL
+/* Writes in one STMK_IOC_PUBLISH. */
+#define STMK_PUBLISH_MAX	1024
 
 #define STMK_NO_DEADLINE	(~0ULL)
 
@@ -102,8 +106,12 @@ struct stmk_slot_args {
 
 #define STMK_TX_RESTART		1
 #define STMK_TX_REORDER		2
+#define STMK_TX_ROLLBACK	3	/* to the kernel, as STMK_TX_RESTART */
+#define STMK_TX_FORWARD		4
 #define STMK_TX_READ_ONLY	5
 #define STMK_TX_SNAPSHOT	6
+/* As STMK_TX_ROLLBACK, for a transaction that goes on from another: it counts as a rollback. */
+#define STMK_TX_HEIR		7
 
 struct stmk_begin_args {
 	__u32 slot;
@@ -113,6 +121,11 @@ struct stmk_begin_args {
 
 /* Gives the size and stamp of the latest version, and does not count as a read. */
 #define STMK_READ_PEEK		(1U << 0)
+/* A hint: the caller is about to publish the object, so forwarding readers had better wait. */
+#define STMK_READ_UPDATE	(1U << 1)
+
+/* The stamp of a forwarded value, until its writer commits. */
+#define STMK_STAMP_FORWARDED	(~0ULL)
 
 /**
  * struct stmk_read_args - read an object
@@ -205,6 +218,27 @@ struct stmk_commit_args {
 	__u64 deadline;
 	struct stmk_refs refs;
 	__u64 stamp;
+};
+
+/**
+ * struct stmk_publish_args - offer values to other forwarding transactions
+ * @slot:      the slot
+ * @nr_writes: how many
+ * @writes:    the address of a struct stmk_write for each, with STMK_OP_WRITE
+ *
+ * The commit must bring them again. Whoever took one that it does not is doomed.
+ */
+struct stmk_publish_args {
+	__u32 slot;
+	__u32 nr_writes;
+	__u64 writes;
+};
+
+/* Waits until every value that it was forwarded is committed. -EAGAIN if it is doomed. */
+struct stmk_settle_args {
+	__u32 slot;
+	__u32 reserved;
+	__u64 deadline;
 };
 
 /* Ends the transaction and its priority. With none live, it ends any wait that the slot has. */
@@ -332,5 +366,7 @@ struct stmk_list_args {
 #define STMK_IOC_ABORT		_IOW(STMK_IOC_MAGIC, 0x24, struct stmk_abort_args)
 #define STMK_IOC_WAIT		_IOW(STMK_IOC_MAGIC, 0x25, struct stmk_wait_args)
 #define STMK_IOC_PRIORITY	_IOWR(STMK_IOC_MAGIC, 0x26, struct stmk_priority_args)
+#define STMK_IOC_PUBLISH	_IOW(STMK_IOC_MAGIC, 0x27, struct stmk_publish_args)
+#define STMK_IOC_SETTLE		_IOW(STMK_IOC_MAGIC, 0x28, struct stmk_settle_args)
 
 #endif /* _UAPI_LINUX_STMK_H */

@@ -114,9 +114,9 @@ struct stmk_marks {
  * @rollbacks:	  its partial rollbacks
  * @pad0:	  keeps what the kernel writes off the owner's cache line
  * @drained:	  the position up to which the kernel is done with the log
- * @pad1:	  alignment
+ * @doomed:	  not 0 once the live forwarding transaction cannot commit a write
  * @marks:	  see above
- * @pad2:	  alignment
+ * @pad1:	  alignment
  * @snapshots:	  a ring of the different stamps that its snapshots have had
  * @log:	  a ring of entries
  */
@@ -131,9 +131,9 @@ struct stmk_slot_page {
 	__u64 pad0[2];
 
 	__u32 drained;
-	__u32 pad1;
+	__u32 doomed;
 	struct stmk_marks marks;
-	__u64 pad2[3];
+	__u64 pad1[3];
 
 	__u64 snapshots[STMK_SNAPSHOT_STAMPS];
 	struct stmk_log_entry log[STMK_LOG_ENTRIES];

@@ -1,0 +1,215 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/* The wait-graph of the forwarding transactions: its cycles, dooming, and waiting one's turn. */
+#include "depend.h"
+
+/* A turn that comes this soon is not worth a sleep. */
+#define SPIN_NS		(30 * NSEC_PER_USEC)
+#define SUSPECTS_MAX	8
+
+static struct stmk_forwarding *create(void)
+{
+	struct stmk_forwarding *all = kvcalloc(1, sizeof(*all), STMK_GFP);
+	u32 i;
+
+	if (!all)
+		return NULL;
+	all->seed = get_random_u64() | 1;
+	stmk_event_init(&all->changed);
+	for (i = 0; i < ARRAY_SIZE(all->buckets); i++)
+		INIT_LIST_HEAD(&all->buckets[i]);
+	return all;
+}
+
+/* Gives the state of @slot's live transaction, or NULL if there is no room to track it. */
+struct stmk_forwarder *stmk_depend_join(struct stmk_slot *slot)
+{
+	struct stmk_region *region = slot->region;
+	struct stmk_forwarding *all;
+	struct stmk_forwarder *tx;
+
+	if (slot->forwarder)
+		return slot->forwarder;
+	all = region->forwarding ?: create();
+	region->forwarding = all;
+	tx = all && ~all->members ? kzalloc(sizeof(*tx), STMK_GFP) : NULL;
+	if (!tx)
+		return NULL;
+	tx->slot = slot;
+	tx->bit = ~all->members & (all->members + 1);
+	all->members |= tx->bit;
+	all->at[__ffs64(tx->bit)] = tx;
+	slot->forwarder = tx;
+	return tx;
+}
+
+void stmk_depend_changed(struct stmk_forwarding *all)
+{
+	if (all->nr_sleepers)
+		stmk_event_signal(&all->changed);
+	else
+		WRITE_ONCE(all->changed.count, all->changed.count + 1);
+}
+
+/* Nobody waits for it any more, or sees its accesses. It must be no member's source. */
+void stmk_depend_leave(struct stmk_forwarder *tx)
+{
+	struct stmk_forwarding *all = stmk_forwarding(tx);
+	struct stmk_access *access;
+	u64 set;
+
+	for (access = tx->accesses; access; access = access->next)
+		list_del(&access->link);
+	all->members &= ~tx->bit;
+	for (set = all->members; set;)
+		stmk_depend_pop(all, &set)->after &= ~tx->bit;
+	tx->bit = 0;
+	stmk_depend_changed(all);
+}
+
+/* @set, and all that would be doomed with it. */
+static u64 with_dependants(const struct stmk_forwarding *all, u64 set)
+{
+	const struct stmk_forwarder *tx;
+	u64 before, rest;
+
+	do {
+		before = set;
+		for (rest = all->members & ~set; rest;) {
+			tx = stmk_depend_pop(all, &rest);
+			if (tx->sources & set)
+				set |= tx->bit;
+		}
+	} while (set != before);
+	return set;
+}
+
+void stmk_depend_doom(struct stmk_forwarding *all, u64 set)
+{
+	struct stmk_forwarder *tx;
+
+	for (set = set ? with_dependants(all, set) : 0; set;) {
+		tx = stmk_depend_pop(all, &set);
+		WRITE_ONCE(tx->slot->page->doomed, 1);
+		stmk_depend_leave(tx);
+	}
+}
+
+/* @set, and all that must end before one of it, were @without gone. */
+static u64 with_predecessors(const struct stmk_forwarding *all, u64 set, u64 without)
+{
+	u64 todo = set & ~without, new;
+
+	for (set = todo; todo; set |= new, todo |= new)
+		new = stmk_depend_pop(all, &todo)->after & ~set & ~without;
+	return set;
+}
+
+bool stmk_depend_follows(const struct stmk_forwarder *tx, const struct stmk_forwarder *other)
+{
+	return with_predecessors(stmk_forwarding(tx), tx->after, 0) & other->bit;
+}
+
+/* Those on a cycle with @tx, or as many of them as can be tried in every combination. */
+static u64 find_suspects(const struct stmk_forwarder *tx, u64 predecessors)
+{
+	const struct stmk_forwarder *other;
+	u64 suspects = 0;
+
+	for (predecessors &= ~tx->bit; predecessors && hweight64(suspects) < SUSPECTS_MAX;) {
+		other = stmk_depend_pop(stmk_forwarding(tx), &predecessors);
+		if (stmk_depend_follows(other, tx))
+			suspects |= other->bit;
+	}
+	return suspects;
+}
+
+/*
+ * Call after adding edges to or from @tx, so that any cycle passes through it.
+ * Dooms as few as break them all, their dependants counted; @tx, if that will do.
+ */
+int stmk_depend_break_cycles(struct stmk_forwarder *tx)
+{
+	struct stmk_forwarding *all = stmk_forwarding(tx);
+	u64 predecessors, suspects, victims, lost, least;
+
+	if (!tx->bit)
+		return -EAGAIN;
+	predecessors = with_predecessors(all, tx->after, 0);
+	if (!(predecessors & tx->bit))
+		return 0;
+	least = with_dependants(all, tx->bit);
+	suspects = least == tx->bit ? 0 : find_suspects(tx, predecessors);
+	for (victims = suspects; victims; victims = (victims - 1) & suspects) {
+		lost = with_dependants(all, victims);
+		if (hweight64(lost) < hweight64(least) &&
+		    !(with_predecessors(all, tx->after, lost) & tx->bit))
+			least = lost;
+	}
+	stmk_depend_doom(all, least);
+	return tx->bit ? 0 : -EAGAIN;
+}
+
+/* Drops the lock until something changes. Gives 0, -ETIMEDOUT, or -EINTR for a fatal signal. */
+int stmk_depend_sleep(struct stmk_forwarder *tx, u64 until)
+{
+	struct stmk_region *region = tx->slot->region;
+	struct stmk_forwarding *all = region->forwarding;
+	u64 now = ktime_get_ns(), spin = min(until, now + SPIN_NS);
+	u32 seen = all->changed.count;
+	int err;
+
+	if (now >= until)
+		return -ETIMEDOUT;
+	mutex_unlock(&region->lock);
+	while (READ_ONCE(all->changed.count) == seen && !need_resched() && ktime_get_ns() < spin)
+		cpu_relax();
+	mutex_lock(&region->lock);
+	if (all->changed.count != seen)
+		return 0;
+	all->nr_sleepers++;
+	err = stmk_event_wait(region, &all->changed, until, false);
+	all->nr_sleepers--;
+	return err == -ERESTARTSYS ? -EINTR : err;
+}
+
+/* Those that only wait for another are not to blame, and go on once it is gone. */
+static void give_up(struct stmk_forwarding *all, u64 set)
+{
+	const struct stmk_forwarder *tx;
+	u64 stalled = 0;
+
+	for (set = with_predecessors(all, set, 0); set;) {
+		tx = stmk_depend_pop(all, &set);
+		if (!tx->waiting)
+			stalled |= tx->bit;
+	}
+	stmk_depend_doom(all, stalled);
+}
+
+/*
+ * Waits until *@set, which is one of @tx's, is empty. From *@patience on, which
+ * the first wait sets, it dooms whoever holds it up.
+ */
+int stmk_depend_wait(struct stmk_forwarder *tx, const u64 *set, u64 deadline, u64 *patience)
+{
+	bool late = false;
+	int err = 0;
+
+	tx->waiting = true;
+	while (tx->bit && *set && !err) {
+		if (!*patience)
+			*patience = ktime_get_ns() + STMK_FORWARD_WAIT_NS;
+		if (late)
+			give_up(stmk_forwarding(tx), *set);
+		if (!tx->bit || !*set)
+			break;
+		err = stmk_depend_sleep(tx, min(deadline, late ? ktime_get_ns() + NSEC_PER_MSEC :
+								 *patience));
+		if (err == -ETIMEDOUT && ktime_get_ns() < deadline) {
+			late = true;
+			err = 0;
+		}
+	}
+	tx->waiting = false;
+	return err ?: tx->bit ? 0 : -EAGAIN;
+}

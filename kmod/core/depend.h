@@ -1,0 +1,116 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/*
+ * Forwarding transactions and the dependences between them (Ramadan, Roy, Herlihy
+ * and Witchel, "Committing Conflicting Transactions in an STM").
+ *
+ * None of this is needed for safety: a forwarding transaction logs its reads and
+ * is validated as one that restarts. So what does not fit a budget goes untracked,
+ * and costs an abort at worst. All is guarded by the region's lock.
+ */
+#ifndef STMK_CORE_DEPEND_H
+#define STMK_CORE_DEPEND_H
+
+#include "engine.h"
+
+/* Transactions that are tracked at once. Each has a bit, so a set of them is a word. */
+#define STMK_FORWARDERS		64
+/* Their accesses, all together. */
+#define STMK_ACCESSES		32768
+#define STMK_ACCESS_BITS	10
+
+/**
+ * struct stmk_access - what one transaction has done to one object
+ * @link:    in its bucket, unless the transaction is doomed
+ * @next:    of the same transaction
+ * @owner:   the transaction
+ * @ref:     the object
+ * @written: orders its write among others'; 0 if it has made none
+ * @stamp:   of @taken: STMK_STAMP_FORWARDED until that is committed
+ * @source:  the bit of the transaction that offered @taken
+ * @offer:   the cell of the value that it has published, or 0
+ * @taken:   the cell of the value that it was forwarded, or 0
+ * @read:    its read has been decided
+ * @intends: it has said that it is about to publish
+ * @kept:    its commit writes what @offer holds
+ */
+struct stmk_access {
+	struct list_head link;
+	struct stmk_access *next;
+	struct stmk_forwarder *owner;
+	u64 ref;
+	u64 written;
+	u64 stamp;
+	u64 source;
+	u32 offer;
+	u32 taken;
+	bool read;
+	bool intends;
+	bool kept;
+};
+
+/**
+ * struct stmk_forwarder - a live forwarding transaction
+ * @slot:     where it runs
+ * @accesses: newest first
+ * @bit:      its own; 0 once it is doomed, or over
+ * @after:    those that must end before it commits: the paper's earlier and notLater
+ * @sources:  those of them that must commit: earlier. It stays if it is doomed.
+ * @offered:  the bytes in its offers
+ * @waiting:  it is in the kernel, waiting for its turn
+ */
+struct stmk_forwarder {
+	struct stmk_slot *slot;
+	struct stmk_access *accesses;
+	u64 bit;
+	u64 after;
+	u64 sources;
+	u64 offered;
+	bool waiting;
+};
+
+/**
+ * struct stmk_forwarding - a region's, from its first forwarding transaction on
+ * @members:     the bits in use
+ * @writes:      how many there have been
+ * @seed:        a caller can name any ref, so the hash must not be guessed
+ * @nr_accesses: doomed transactions' too
+ * @nr_sleepers: on @changed
+ * @changed:     a value was published, or a transaction left
+ * @at:          by bit
+ * @buckets:     the accesses, by ref
+ */
+struct stmk_forwarding {
+	u64 members;
+	u64 writes;
+	u64 seed;
+	u32 nr_accesses;
+	u32 nr_sleepers;
+	struct stmk_event changed;
+	struct stmk_forwarder *at[STMK_FORWARDERS];
+	struct list_head buckets[1 << STMK_ACCESS_BITS];
+};
+
+static inline struct stmk_forwarding *stmk_forwarding(const struct stmk_forwarder *tx)
+{
+	return tx->slot->region->forwarding;
+}
+
+/* Removes one from a set that is not empty, and gives it. */
+static inline struct stmk_forwarder *stmk_depend_pop(const struct stmk_forwarding *all, u64 *set)
+{
+	struct stmk_forwarder *tx = all->at[__ffs64(*set)];
+
+	*set &= *set - 1;
+	return tx;
+}
+
+struct stmk_forwarder *stmk_depend_join(struct stmk_slot *slot);
+void stmk_depend_leave(struct stmk_forwarder *tx);
+void stmk_depend_doom(struct stmk_forwarding *all, u64 set);
+bool stmk_depend_follows(const struct stmk_forwarder *tx, const struct stmk_forwarder *other);
+int stmk_depend_break_cycles(struct stmk_forwarder *tx);
+void stmk_depend_changed(struct stmk_forwarding *all);
+int stmk_depend_sleep(struct stmk_forwarder *tx, u64 until);
+int stmk_depend_wait(struct stmk_forwarder *tx, const u64 *set, u64 deadline, u64 *patience);
+
+#endif

@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: MIT */
+/* A hash over an array whose elements each start with a different ref. */
+#ifndef STMK_INDEX_H
+#define STMK_INDEX_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#define STMK_INDEX_NONE	SIZE_MAX
+
+struct stmk_index {
+	uint32_t *places;	/* one more than an element's number, or 0 */
+	unsigned int bits;
+	size_t len;		/* how many elements it covers */
+};
+
+/* Makes room for @len elements. Call stmk_index_extend() before the next search. */
+int stmk_index_reserve(struct stmk_index *index, size_t len);
+void stmk_index_extend(struct stmk_index *index, const void *array, size_t stride, size_t len);
+size_t stmk_index_find(const struct stmk_index *index, const void *array, size_t stride,
+		       uint64_t ref);
+/* The first keeps its room, and the second only a little. */
+void stmk_index_empty(struct stmk_index *index);
+void stmk_index_clear(struct stmk_index *index);
+
+#endif

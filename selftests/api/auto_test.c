@@ -1,0 +1,190 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What STMK_AUTO picks. A rival on a second handle overtakes each body's first attempt. */
+#include <errno.h>
+#include <stmk.h>
+#include <time.h>
+#include <kselftest_harness.h>
+
+#include "test_region.h"
+
+#define OBJECTS	200
+#define RUNS	100
+
+FIXTURE(hybrid) {
+	struct stmk_region *region;
+	struct stmk_tx *rival;
+	stmk_ref refs[OBJECTS], out;
+	unsigned int reads, attempts;
+	long think_ns;
+	bool strike, write;
+	int64_t seen;
+};
+
+#define SELF	FIXTURE_DATA(hybrid) *self = arg
+
+FIXTURE_SETUP(hybrid)
+{
+	int i;
+
+	self->region = test_region_open(NULL);
+	ASSERT_EQ(0, stmk_tx_open(self->region, &self->rival));
+	ASSERT_EQ(0, stmk_begin(self->rival, STMK_RESTART));
+	for (i = 0; i < OBJECTS; i++)
+		stmk_alloc(self->rival, sizeof(int64_t), &self->refs[i]);
+	stmk_alloc(self->rival, sizeof(int64_t), &self->out);
+	ASSERT_EQ(0, stmk_commit(self->rival));
+	self->write = true;
+}
+
+FIXTURE_TEARDOWN(hybrid)
+{
+	stmk_tx_close(self->rival);
+	stmk_close(self->region);
+}
+
+static int body(struct stmk_tx *tx, void *arg)
+{
+	SELF;
+	struct timespec think = { 0, self->think_ns };
+	const int64_t *value = NULL;
+	unsigned int i;
+
+	self->attempts++;
+	for (i = 0; i < self->reads; i++)
+		value = stmk_read(tx, self->refs[i], sizeof(*value));
+	self->seen = value ? *value : -1;
+	if (self->think_ns)
+		nanosleep(&think, NULL);
+	if (self->strike) {
+		self->strike = false;
+		stmk_begin(self->rival, STMK_RESTART);
+		stmk_add(self->rival, self->refs[self->reads - 1], 0, 1);
+		stmk_commit(self->rival);
+	}
+	return self->write ? stmk_add(tx, self->out, 0, 1) : 0;
+}
+
+static struct stmk_stats contend(FIXTURE_DATA(hybrid) *self, unsigned int mode, int runs)
+{
+	struct stmk_stats stats;
+
+	while (runs--) {
+		self->strike = true;
+		if (stmk_run(self->region, mode, body, self))
+			abort();
+	}
+	stmk_stat(self->region, &stats, sizeof(stats));
+	return stats;
+}
+
+/* Until it has been timed, few reads make a body short on any machine. */
+TEST_F(hybrid, a_short_body_restarts)
+{
+	self->reads = 2;
+	EXPECT_EQ(0, contend(self, STMK_AUTO, 1).reordered);
+	EXPECT_EQ(2, self->attempts);
+}
+
+TEST_F(hybrid, a_long_body_reorders_and_nothing_more_without_leave)
+{
+	struct stmk_stats stats;
+
+	self->reads = OBJECTS;
+	self->think_ns = 100000;
+	stats = contend(self, STMK_AUTO, RUNS);
+	EXPECT_EQ(RUNS - 1, stats.reordered);
+	EXPECT_EQ(RUNS + 1, self->attempts);
+	EXPECT_EQ(0, stats.rollbacks + stats.forwarded);
+}
+
+TEST_F(hybrid, a_long_body_that_may_rolls_back)
+{
+	self->reads = OBJECTS;
+	self->think_ns = 100000;
+	/* A 32-bit process has no checkpoints. */
+	EXPECT_EQ(sizeof(long) == 8 ? RUNS - 2 : 0,
+		  contend(self, STMK_AUTO | STMK_MAY_ROLLBACK, RUNS).rollbacks);
+}
+
+static int release_rival(struct stmk_tx *tx, void *arg)
+{
+	SELF;
+	int ret = body(tx, arg);
+
+	if (self->seen == -7)
+		stmk_commit(self->rival);
+	return ret;
+}
+
+TEST_F(hybrid, a_slow_body_with_few_reads_that_may_forwards)
+{
+	unsigned int mode = STMK_AUTO | STMK_MAY_FORWARD;
+	int64_t offer = -7;
+	int i;
+
+	self->reads = 1;
+	self->think_ns = 100000;
+	for (i = 0; i < 2; i++) {
+		self->strike = true;
+		ASSERT_EQ(0, stmk_run(self->region, mode, release_rival, self));
+	}
+	ASSERT_EQ(0, stmk_begin(self->rival, STMK_FORWARD));
+	ASSERT_EQ(0, stmk_write(self->rival, self->refs[0], &offer, sizeof(offer)));
+	ASSERT_EQ(0, stmk_run(self->region, STMK_AUTO, release_rival, self));
+	EXPECT_EQ(2, self->seen);
+	ASSERT_EQ(0, stmk_run(self->region, mode, release_rival, self));
+	EXPECT_EQ(offer, self->seen);
+}
+
+TEST_F(hybrid, a_remedy_that_does_not_help_is_dropped)
+{
+	struct stmk_stats stats;
+
+	/* A conflict at the first read leaves a rollback nothing to keep. */
+	self->reads = OBJECTS;
+	self->think_ns = 100000;
+	self->refs[0] = self->refs[OBJECTS - 1];
+	stats = contend(self, STMK_AUTO | STMK_MAY_ROLLBACK, 2 * RUNS);
+	EXPECT_LT(stats.rollbacks, RUNS);
+	EXPECT_GT(stats.reordered, RUNS);
+}
+
+static int wait_if_asked(struct stmk_tx *tx, void *arg)
+{
+	SELF;
+
+	body(tx, arg);
+	if (self->think_ns && !self->seen) {
+		self->strike = true;
+		return stmk_retry(tx);
+	}
+	return 0;
+}
+
+TEST_F(hybrid, a_body_that_was_taken_for_a_reader_can_still_write_and_wait)
+{
+	const int64_t *out;
+	int i;
+
+	self->reads = 1;
+	self->write = false;
+	for (i = 0; i < 1000; i++)
+		ASSERT_EQ(0, stmk_run(self->region, STMK_AUTO, wait_if_asked, self));
+	EXPECT_EQ(1000, self->attempts);
+	self->write = true;
+	ASSERT_EQ(0, stmk_run(self->region, STMK_AUTO, wait_if_asked, self));
+	EXPECT_EQ(1002, self->attempts);
+
+	self->write = false;
+	for (i = 0; i < 1000; i++)
+		ASSERT_EQ(0, stmk_run(self->region, STMK_AUTO, wait_if_asked, self));
+	self->think_ns = 1;
+	ASSERT_EQ(0, stmk_run(self->region, STMK_AUTO, wait_if_asked, self));
+	EXPECT_EQ(1, self->seen);
+
+	ASSERT_EQ(0, stmk_begin(self->rival, STMK_SNAPSHOT));
+	out = stmk_read(self->rival, self->out, sizeof(*out));
+	EXPECT_EQ(1, *out);
+}
+
+TEST_HARNESS_MAIN
