@@ -376,7 +376,7 @@ void stmk_record_ended(struct recorder *r, enum record_outcome outcome)
 		return;
 	last = entry_at(r, r->nr_entries - 1);
 	if (last->type == RECORD_COMMIT)
-		record_take_receipt(last);
+		record_take_receipt(last, RECORD_VERSION);
 	append(r, (struct record_entry){ .type = RECORD_END, .detail = outcome, .time = now() });
 	publish(r);
 	r->live = false;

@@ -12,7 +12,7 @@
 #include <linux/stmk.h>
 
 #define RECORD_MAGIC	"STMKREC"
-#define RECORD_VERSION	1
+#define RECORD_VERSION	2
 #define RECORD_SUFFIX	".rec"
 
 struct record_header {
@@ -41,7 +41,10 @@ enum record_type {
 	RECORD_BEGIN = 1,
 	/* @sum, @detail: what it got. @stamp: that version's. */
 	RECORD_READ,
-	/* @sum, @detail: what it wrote. @stamp: of the version that it went under, or 0. */
+	/*
+	 * @sum, @detail: what it wrote. @stamp: 0 if it went at the end of the list, or
+	 * else of the version right below it. Format 1 names the one above instead.
+	 */
 	RECORD_WRITE,
 	/* @sum: its effect, unless @detail is 1 for unaligned. @stamp: of the version added to. */
 	RECORD_ADD,
@@ -87,7 +90,7 @@ static inline uint64_t record_receipt_size(uint32_t nr_changes)
 }
 
 /* Moves the stamps from the receipt into the entries. @commit's own shows that this is done. */
-static inline void record_take_receipt(struct record_entry *commit)
+static inline void record_take_receipt(struct record_entry *commit, uint32_t version)
 {
 	const struct record_receipt *receipt = (const void *)(commit + 1);
 	struct record_entry *changes = commit - commit->detail;
@@ -95,8 +98,9 @@ static inline void record_take_receipt(struct record_entry *commit)
 	if (commit->stamp || !receipt->args.stamp)
 		return;
 	for (uint32_t i = 0; i < commit->detail; i++)
-		changes[i].stamp = changes[i].type == RECORD_ADD ? receipt->placed[i].below :
-								   receipt->placed[i].above;
+		if (changes[i].type == RECORD_ADD || receipt->placed[i].above)
+			changes[i].stamp = version == 1 && changes[i].type != RECORD_ADD ?
+					   receipt->placed[i].above : receipt->placed[i].below;
 	__atomic_signal_fence(__ATOMIC_SEQ_CST);
 	commit->stamp = receipt->args.stamp;
 	__atomic_signal_fence(__ATOMIC_SEQ_CST);

@@ -24,7 +24,7 @@
 
 /* What a test asks for. The rest of each round's mix comes from the seed. */
 struct plan {
-	const unsigned int *modes;
+	unsigned int modes[12];
 	unsigned int nr_modes;
 	unsigned int open_flags;
 	uint64_t max_bytes;
@@ -208,10 +208,14 @@ static int body(struct stmk_tx *tx, void *arg)
 	return !test_below(&job.random, 20);
 }
 
+static unsigned long progress(const struct arena *arena)
+{
+	return __atomic_load_n(&arena->done, __ATOMIC_RELAXED);
+}
+
 static bool is_over(const struct arena *arena)
 {
-	return __atomic_load_n(&arena->done, __ATOMIC_RELAXED) >= arena->goal &&
-	       __atomic_load_n(&arena->stop, __ATOMIC_RELAXED);
+	return progress(arena) >= arena->goal && __atomic_load_n(&arena->stop, __ATOMIC_RELAXED);
 }
 
 static int work(unsigned int id, void *arg)
@@ -219,7 +223,7 @@ static int work(unsigned int id, void *arg)
 	struct arena *arena = arg;
 	struct worker worker = {
 		.arena = arena,
-		.random = mix64(arena->seed + id) + __atomic_load_n(&arena->done, __ATOMIC_RELAXED),
+		.random = mix64(arena->seed + id) + progress(arena),
 	};
 
 	for (int i = 0; i < SIDE_HANDLES; i++)
@@ -264,7 +268,7 @@ static void kill_workers(struct arena *arena, struct workers *workers)
 		/* The bound is for workers that have failed. */
 		for (int waits = 0; waits < 5000; waits++) {
 			usleep(500);
-			if (__atomic_load_n(&arena->done, __ATOMIC_RELAXED) > i * arena->goal / KILLS / 2)
+			if (progress(arena) > i * arena->goal / KILLS / 2)
 				break;
 		}
 		workers_restart(workers, test_below(&random, WORKERS));
@@ -348,39 +352,46 @@ FIXTURE_SETUP(order) {}
 FIXTURE_TEARDOWN(order) {}
 
 /* No snapshots, since nothing is reordered across one. */
-static const unsigned int reordering[] = {
-	STMK_REORDER, STMK_REORDER, STMK_REORDER, STMK_REORDER, STMK_READ_ONLY, STMK_RESTART,
+static const struct plan reordering = {
+	.modes = { [0 ... 3] = STMK_REORDER, STMK_READ_ONLY, STMK_RESTART },
+	.nr_modes = 6,
 };
 
-static const unsigned int every_mode[] = {
-	STMK_AUTO, STMK_RESTART, STMK_REORDER, STMK_REORDER, STMK_READ_ONLY, STMK_SNAPSHOT,
+static const struct plan every_mode = {
+	.modes = {
+		STMK_AUTO, STMK_RESTART, STMK_REORDER, STMK_REORDER, STMK_READ_ONLY, STMK_SNAPSHOT,
+	},
+	.nr_modes = 6,
 };
-
-#define MODES(array) .modes = array, .nr_modes = ARRAY_SIZE(array)
 
 TEST_F(order, full_of_reorderings)
 {
-	struct totals totals = stress(_metadata, variant->order, (struct plan){ MODES(reordering) });
+	struct totals totals = stress(_metadata, variant->order, reordering);
 
 	EXPECT_GE(totals.reordered, totals.commits / 100);
 }
 
 TEST_F(order, every_mode)
 {
-	stress(_metadata, variant->order, (struct plan){ MODES(every_mode) });
+	stress(_metadata, variant->order, every_mode);
 }
 
 TEST_F(order, plain_ioctls)
 {
-	stress(_metadata, variant->order,
-	       (struct plan){ MODES(every_mode), .open_flags = STMK_O_PLAIN });
+	struct plan plan = every_mode;
+
+	plan.open_flags = STMK_O_PLAIN;
+	stress(_metadata, variant->order, plan);
 }
 
 /* The graph and the old versions keep running out of room. */
 TEST_F(order, small_region)
 {
-	stress(_metadata, variant->order,
-	       (struct plan){ MODES(reordering), .max_bytes = 256 << 10, .big_write = 2048 });
+	struct plan plan = reordering;
+
+	plan.max_bytes = 256 << 10;
+	plan.big_write = 2048;
+	stress(_metadata, variant->order, plan);
 }
 
 TEST_HARNESS_MAIN

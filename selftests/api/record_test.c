@@ -7,6 +7,7 @@
 #include <kselftest_harness.h>
 #include <stmk.h>
 
+#include "history/replay.h"
 #include "test_recording.h"
 #include "test_region.h"
 
@@ -229,6 +230,24 @@ TEST_F(record, a_child_leaves_its_parents_file_alone)
 	ASSERT_EQ(0, stmk_commit(tx));
 	stmk_tx_close(tx);
 	EXPECT_RECORDED(1, 1, 1);
+}
+
+/* T4's y goes right above the first version, though T2's has been collected by then. */
+TEST_F(record, a_write_under_a_collected_version)
+{
+	const char *text = "b1(reorder) r1(z,0) w2(z,1) w2(y,1) c2 w3(y,2) c3 b4(reorder) r4(x,0)\n"
+			   "r1(x,0) w1(x,1) c1 gc(3) w4(y,3) c4 r5(y,2) c5";
+	struct replay_options options = { .local = test_is_local(), .mode = MODE_RESTART };
+	struct input_error error;
+	struct event happened[32];
+	struct script script;
+
+	ASSERT_EQ(0, script_parse(text, strlen(text), &script, &error));
+	script.order = ORDER_NONE;
+	EXPECT_EQ(0, replay(&script, &options, happened, &error));
+	script_free(&script);
+	EXPECT_TRUE(test_record_judge(self->dir)->opaque)
+		TH_LOG("%s", test_record_judge(self->dir)->report);
 }
 
 TEST_HARNESS_MAIN

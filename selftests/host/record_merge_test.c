@@ -14,7 +14,7 @@ enum { X = 1, Y, Z };
 
 #define HANDLES 4
 
-/* An object holds one number. For a write, @stamp is the version above; for an add, below. */
+/* An object holds one number. For an add or a write in the past, @stamp is the version below. */
 struct change {
 	uint32_t op;
 	uint64_t ref;
@@ -24,7 +24,7 @@ struct change {
 
 #define CHANGES(...) ((const struct change[]){ __VA_ARGS__, {} })
 #define WRITE(...) { STMK_OP_WRITE, __VA_ARGS__, 0 }
-#define UNDER(...) { STMK_OP_WRITE, __VA_ARGS__ }
+#define PAST(...) { STMK_OP_WRITE, __VA_ARGS__ }
 #define ADD(...) { STMK_OP_ADD, __VA_ARGS__ }
 
 static struct recorder *handles[HANDLES];
@@ -82,7 +82,7 @@ static void ask(int handle, uint64_t stamp, const struct change *changes)
 	sent = stmk_record_commit(handles[handle], &args);
 	placed = (void *)(uintptr_t)sent->placed;
 	for (const struct change *c = changes; stamp && c->op; c++, placed++)
-		*(c->op == STMK_OP_ADD ? &placed->below : &placed->above) = c->stamp;
+		*placed = (struct stmk_placed){ c->stamp, c->op != STMK_OP_ADD && c->stamp };
 	sent->stamp = stamp;
 }
 
@@ -211,13 +211,13 @@ TEST_F(merge, stale_read_on_one_handle)
 	EXPECT_REPORT("handle: T2 ran before T3");
 }
 
-static void write_in_the_past(uint64_t above)
+static void write_in_the_past(uint64_t below)
 {
-	begin(0, 0);
+	begin(0, 1);
 	got(0, Z, 0, 0);
-	update(1, 1, CHANGES(WRITE(X, 1), WRITE(Z, 1)));
-	commit(0, 2, CHANGES(UNDER(X, 2, above)));
-	begin(2, 2);
+	update(1, 2, CHANGES(WRITE(X, 1), WRITE(Z, 1)));
+	commit(0, 3, CHANGES(PAST(X, 2, below)));
+	begin(2, 3);
 	got(2, X, 1, 0);
 }
 
@@ -272,13 +272,13 @@ TEST_F(merge, allocation_and_free)
 
 TEST_F(merge, killed_inside_a_commit_in_the_past)
 {
-	begin(0, 0);
+	begin(0, 1);
 	got(0, Z, 0, 0);
-	update(1, 1, CHANGES(WRITE(X, 1), WRITE(Z, 1)));
-	ask(0, 2, CHANGES(UNDER(X, 2, 1), WRITE(Y, 2)));
-	begin(2, 2);
-	got(2, X, 1, 1);
-	got(2, Y, 2, 2);
+	update(1, 2, CHANGES(WRITE(X, 1), WRITE(Z, 1)));
+	ask(0, 3, CHANGES(PAST(X, 2, 1), WRITE(Y, 2)));
+	begin(2, 3);
+	got(2, X, 1, 2);
+	got(2, Y, 2, 3);
 	EXPECT_OPAQUE();
 	EXPECT_EQ(1, test_record_judge(dir)->by_status[TX_PENDING]);
 }
@@ -295,6 +295,18 @@ TEST_F(merge, one_of_two_unheard_commits_took_effect)
 	got(0, X, 1, 0);
 	got(0, Y, 0, 0);
 	got(0, Z, 1, 0);
+	EXPECT_OPAQUE();
+}
+
+TEST_F(merge, write_right_above_an_unheard_commit)
+{
+	update(0, 1, CHANGES(WRITE(X, 0), WRITE(Z, 0)));
+	begin(1, 1);
+	ask(1, 0, CHANGES(WRITE(X, 1)));
+	begin(2, 2);
+	got(2, Z, 0, 1);
+	update(0, 3, CHANGES(WRITE(X, 3), WRITE(Z, 3)));
+	commit(2, 4, CHANGES(PAST(X, 4, 2)));
 	EXPECT_OPAQUE();
 }
 

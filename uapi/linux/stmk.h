@@ -189,8 +189,8 @@ struct stmk_write {
 
 /**
  * struct stmk_placed - where a write went
- * @below: the stamp of the version that it follows, or 0
- * @above: the stamp of the version that it was put under, or 0 if it is the latest
+ * @below: the stamp of the version that it directly follows, or 0
+ * @above: the stamp of the next version that is still kept, or 0 if it is the latest
  */
 struct stmk_placed {
 	__u64 below;

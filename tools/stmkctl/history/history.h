@@ -28,6 +28,8 @@ struct op {
 	/* One half of a recorded add, which is a read and then a write. */
 	bool add;
 	bool unaligned;
+	/* A recorded write whose stamp is of the version above it, and not below. */
+	bool names_above;
 };
 
 struct tx {

@@ -107,13 +107,15 @@ static int find_spans(struct reader *r, uint32_t index, struct input_error *erro
 }
 
 /* A transaction's adds to one object make one read and one write. */
-static void add_access(struct reader *r, uint32_t tx, const struct record_entry *entry)
+static void add_access(struct reader *r, uint32_t tx, const struct record_entry *entry,
+		       uint32_t format)
 {
 	struct history *h = r->m.h;
 	struct op op = {
 		.value = entry->sum, .at = entry->stamp, .link = NIL,
 		.tx = tx, .object = find_object(r, entry->ref),
 		.write = entry->type != RECORD_READ, .add = entry->type == RECORD_ADD,
+		.names_above = format == 1,
 	};
 	uint32_t earlier = op.write ? r->written[op.object] : NIL;
 
@@ -163,7 +165,7 @@ static void add_tx(struct reader *r, const struct span *span)
 		}
 		/* An add that was refused has read nothing. */
 		if (is_access(entry->type) && (entry->type != RECORD_ADD || may_commit(tx)))
-			add_access(r, index, entry);
+			add_access(r, index, entry, r->files[span->file].header.version);
 	}
 	tx->nr_ops = h->nr_ops - tx->first_op;
 	tx->visible = tx->status == TX_COMMITTED || stamps->commit;

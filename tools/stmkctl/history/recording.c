@@ -17,8 +17,8 @@ static int check_header(const struct record_file *file, off_t size, struct input
 
 	if (size < (off_t)sizeof(*header) || memcmp(header->magic, RECORD_MAGIC, 8))
 		return input_fail(error, 0, 0, "%s is not a recording", file->name);
-	if (header->version != RECORD_VERSION)
-		return input_fail(error, 0, 0, "%s has format %u, and this stmkctl reads only %u",
+	if (!header->version || header->version > RECORD_VERSION)
+		return input_fail(error, 0, 0, "%s has format %u, and this stmkctl reads up to %u",
 				  file->name, header->version, RECORD_VERSION);
 	if (header->error)
 		return input_fail(error, 0, 0, "%s is incomplete, since recording failed: %s",
@@ -47,7 +47,7 @@ static int take_receipt(struct record_file *file, struct input_error *error)
 	if (end[-1].detail >= count || record_receipt_size(end[-1].detail) >
 	    file->size - sizeof(file->header) - count * sizeof(*end))
 		return input_fail(error, 0, 0, "%s has been cut short", file->name);
-	record_take_receipt(end - 1);
+	record_take_receipt(end - 1, file->header.version);
 	return 0;
 }
 

@@ -112,7 +112,7 @@ static uint32_t *next_of(struct history *h, uint32_t object, uint32_t write)
 	return write == INITIAL ? &h->objects[object].first : &h->ops[write].link;
 }
 
-/* Each version goes at the end of the list, or right under the one that its commit named. */
+/* Each version goes at the end of the list, or right beside the one that its commit named. */
 static void order_versions(struct resolver *r, uint32_t object, uint32_t *below)
 {
 	const struct merge *m = r->m;
@@ -122,19 +122,18 @@ static void order_versions(struct resolver *r, uint32_t object, uint32_t *below)
 	for (uint32_t i = m->first_version[object]; i < m->first_version[object + 1]; i++) {
 		uint32_t write = m->versions[i].index;
 		struct op *op = &r->h->ops[write];
-		uint32_t above = op->at && op->at < m->versions[i].key ?
+		uint32_t named = op->at && op->at < m->versions[i].key ?
 				 stamped(m, object, op->at) : NIL;
 
-		if (above < INITIAL) {
-			op->link = above;
-			below[write] = below[above];
-			below[above] = write;
-		} else {
-			op->link = NIL;
-			below[write] = last;
-			last = write;
-		}
+		if (op->names_above)
+			named = named < INITIAL ? below[named] : NIL;
+		below[write] = named == NIL ? last : named;
+		op->link = *next_of(r->h, object, below[write]);
 		*next_of(r->h, object, below[write]) = write;
+		if (op->link == NIL)
+			last = write;
+		else
+			below[op->link] = write;
 	}
 }
 
@@ -251,17 +250,23 @@ static void link_reads(struct resolver *r)
 }
 
 /*
- * A commit that was only inferred, and that nothing read from, is taken as aborted:
- * that is as legal, and assumes less. Gives whether there was one.
+ * A commit that was only inferred, and that nothing read from or was placed by, is
+ * taken as aborted: that is as legal, and assumes less. Gives whether there was one.
  */
-static bool drop_unseen(struct history *h)
+static bool drop_unseen(const struct merge *m)
 {
+	struct history *h = m->h;
 	bool *seen = xcalloc(h->nr_txs, sizeof(*seen));
 	bool dropped = false;
 
-	for (const struct op *op = h->ops; op < h->ops + h->nr_ops; op++)
-		if (is_outer_read(op) && op->link < INITIAL)
-			seen[h->ops[op->link].tx] = true;
+	for (const struct op *op = h->ops; op < h->ops + h->nr_ops; op++) {
+		uint32_t source = is_outer_read(op) ? op->link : NIL;
+
+		if (op->write && op->at)
+			source = stamped(m, op->object, op->at);
+		if (source < INITIAL)
+			seen[h->ops[source].tx] = true;
+	}
 	for (uint32_t i = 0; i < h->nr_txs; i++) {
 		if (h->txs[i].guessed && !seen[i]) {
 			h->txs[i].guessed = false;
@@ -323,7 +328,7 @@ void resolve(struct merge *m)
 			order_versions(&r, i, r.base);
 		link_adds(&r);
 		link_reads(&r);
-	} while (drop_unseen(h));
+	} while (drop_unseen(m));
 	fill_in_values(&r);
 
 	free(r.unknowns);
