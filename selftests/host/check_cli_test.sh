@@ -76,6 +76,7 @@ expect help 0 'Exit status' check --help
 
 # Every release must go on reading what earlier ones recorded.
 expect 'recording of format 1' 0 'the recorded version order holds' check data/recording-1
+expect 'recording of format 2' 0 'the recorded version order holds' check data/recording-2
 expect 'conflict opacity of a recording' 2 'needs the time of each read' \
 	check --criterion conflict-opacity data/recording-1
 expect 'one file of a recording' 2 'name its directory' check data/recording-1/*.rec
@@ -85,6 +86,9 @@ expect 'replay fills in reads' 0 'w1(x,7) c1 r2(x,7) gc(0)' replay --local - <<-
 END
 expect 'replay differs' 1 "$bad:1:28: expected r1(y,1), got r1(y,A)" \
 	replay --local --mode restart "$bad"
+expect 'replay draws' 0 'n0 -> n1 [label="rw(x)\nww(y)", color=red' \
+	replay --local --dot scenarios/write-under-a-later-one.hist
+expect 'replay draws, and differs' 1 'r1(y,A)"' replay --local --dot --mode restart "$bad"
 expect 'replay of bad input' 2 'No such file' replay --local "$tmp/none"
 expect 'replay in a bad mode' 2 "'x' is not a mode" replay --mode x "$good"
 

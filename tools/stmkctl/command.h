@@ -24,6 +24,7 @@ struct command {
 };
 
 extern const struct command check_command;
+extern const struct command graph_command;
 extern const struct command replay_command;
 
 /* Prints one line on stderr, escaped as by put_text(). */

@@ -8,6 +8,7 @@
 static const struct command *const commands[] = {
 	&check_command,
 	&replay_command,
+	&graph_command,
 };
 
 static void usage(FILE *out)

@@ -2,7 +2,6 @@
 #include <stdlib.h>
 
 #include "claim.h"
-#include "graph.h"
 
 /* Reads and writes in the order in which they take effect: a write at its commit. */
 static struct keyed *timeline(const struct history *h, uint32_t *count)
@@ -97,9 +96,9 @@ void claim_commit_order(struct history *h, bool strict)
 	free(latest);
 }
 
-static bool counts(const struct tx *tx, const struct verdict *v)
+static bool counts(const struct tx *tx, enum criterion criterion)
 {
-	return tx->visible || v->criterion != CRITERION_SERIALIZABILITY;
+	return tx->visible || criterion != CRITERION_SERIALIZABILITY;
 }
 
 static enum read_fault test_read(const struct history *h, const struct op *op)
@@ -123,6 +122,8 @@ static void add_edges(struct graph *g, const struct history *h, const struct op 
 			graph_add(g, op->tx, h->ops[next].tx, EDGE_WW, op->object);
 		return;
 	}
+	if (op->link == NIL)
+		return;
 	if (op->link == INITIAL) {
 		next = h->objects[op->object].first;
 	} else {
@@ -131,6 +132,14 @@ static void add_edges(struct graph *g, const struct history *h, const struct op 
 	}
 	if (next != NIL)
 		graph_add(g, op->tx, h->ops[next].tx, EDGE_RW, op->object);
+}
+
+void claim_graph(struct graph *g, const struct history *h, enum criterion criterion)
+{
+	graph_init(g, h);
+	for (uint32_t i = 0; i < h->nr_ops; i++)
+		if (!h->ops[i].local && counts(&h->txs[h->ops[i].tx], criterion))
+			add_edges(g, h, &h->ops[i]);
 }
 
 bool claim_holds(const struct history *h, struct verdict *v)
@@ -142,7 +151,7 @@ bool claim_holds(const struct history *h, struct verdict *v)
 	for (uint32_t i = 0; i < h->nr_ops; i++) {
 		const struct op *op = &h->ops[i];
 
-		if (op->write || !counts(&h->txs[op->tx], v))
+		if (op->write || !counts(&h->txs[op->tx], v->criterion))
 			continue;
 		v->fault = test_read(h, op);
 		if (v->fault) {
@@ -152,16 +161,13 @@ bool claim_holds(const struct history *h, struct verdict *v)
 		}
 	}
 
-	graph_init(&g, h);
-	for (uint32_t i = 0; i < h->nr_ops; i++)
-		if (!h->ops[i].local && counts(&h->txs[h->ops[i].tx], v))
-			add_edges(&g, h, &h->ops[i]);
+	claim_graph(&g, h, v->criterion);
 	order = xcalloc(g.nr_nodes, sizeof(*order));
 	sorted = graph_sort(&g, order);
 	holds = sorted == g.nr_nodes;
 	if (holds) {
 		for (uint32_t i = 0; i < sorted; i++) {
-			if (order[i] >= h->nr_txs || !counts(&h->txs[order[i]], v))
+			if (order[i] >= h->nr_txs || !counts(&h->txs[order[i]], v->criterion))
 				continue;
 			v->order[v->nr_order++] = order[i];
 			v->commits[order[i]] = h->txs[order[i]].visible;

@@ -166,6 +166,8 @@ static int play(struct player *p, struct event *happened, struct input_error *er
 	if (err)
 		return input_fail(error, 0, 0, "cannot make a region: %s%s", stmk_strerror(err),
 				  p->options->local ? "" : " (--local needs no module)");
+	if (p->options->prepared)
+		p->options->prepared(p->refs, p->options->arg);
 	for (uint32_t i = 0; i < script->nr_events; i++)
 		if (script->events[i].tx != NIL)
 			p->last_step[script->txs[script->events[i].tx].handle] = i;

@@ -10,6 +10,8 @@ struct stmk_region;
 struct replay_options {
 	bool local;		/* STMK_O_LOCAL in place of /dev/stm */
 	enum mode mode;		/* for transactions that state none */
+	/* Unless NULL, called before the first step, with the ref of each object. */
+	void (*prepared)(const uint64_t *refs, void *arg);
 	/* Unless NULL, called after each step, with the region as that left it. */
 	void (*after_step)(struct stmk_region *region, uint32_t step, void *arg);
 	void *arg;

@@ -11,12 +11,7 @@
 #define SHOWN_TXS 100
 #define SHOWN_OPS 8
 
-/* Returned by value, so that a call can be an argument of printf(). */
-struct label {
-	char text[SCRIPT_MAX_NAME + 32];
-};
-
-static const char *const edge_names[] = { "real-time", "handle", "wr", "ww", "rw" };
+const char *const edge_names[] = { "real-time", "handle", "wr", "ww", "rw" };
 static const char *const status_names[] = { "live", "commit-pending", "committed", "aborted" };
 static const char *const ground_names[] = { "history", "search", "recorded-order" };
 static const char *const fault_names[] = {
@@ -47,18 +42,26 @@ static struct label tx_label(const struct history *h, uint32_t tx)
 	return label;
 }
 
+struct label ref_label(uint64_t ref)
+{
+	struct label label;
+
+	if (STMK_IS_NAME_REF(ref))
+		snprintf(label.text, sizeof(label.text), "name bucket %u",
+			 (unsigned int)(ref % STMK_NAME_BUCKETS));
+	else
+		snprintf(label.text, sizeof(label.text), "ref %#" PRIx64, ref);
+	return label;
+}
+
 static struct label object_label(const struct history *h, uint32_t index)
 {
 	const struct object *object = &h->objects[index];
 	struct label label;
 
-	if (object->name)
-		snprintf(label.text, sizeof(label.text), "%s", object->name);
-	else if (STMK_IS_NAME_REF(object->ref))
-		snprintf(label.text, sizeof(label.text), "name bucket %u",
-			 (unsigned int)(object->ref % STMK_NAME_BUCKETS));
-	else
-		snprintf(label.text, sizeof(label.text), "ref %#" PRIx64, object->ref);
+	if (!object->name)
+		return ref_label(object->ref);
+	snprintf(label.text, sizeof(label.text), "%s", object->name);
 	return label;
 }
 
