@@ -17,7 +17,6 @@ FOR_TESTS(stmk_slot_ioctl);
 FOR_TESTS(stmk_look);
 FOR_TESTS(stmk_collect_all);
 FOR_TESTS(stmk_collect_idle);
-FOR_TESTS(stmk_store_limit);
 FOR_TESTS(stmk_store_trim);
 FOR_TESTS(stmk_store_read);
 FOR_TESTS(stmk_store_write);

@@ -10,13 +10,20 @@
 #define FRESH_FOR_SWEEP	2048
 #define FRESH_BYTES	(4ULL << 20)
 /* Versions that one step passes. */
-#define SWEEP_STEP	512
+#define SWEEP_STEP	128
+/* Objects whose cache misses it overlaps. */
+#define SWEEP_AHEAD	32
+/* Reads of dropped nodes that a collection frees before it lets others have the lock. */
+#define REAP_STEP	4096
 /* Empty pages that a busy region keeps. */
 #define IDLE_PAGES	(2 * FRESH_BYTES >> PAGE_SHIFT)
 
 /* Versions that are unlinked, and wait in the sweeper's stack for the gate to move. */
 struct unlinked {
-	u32 cells[128];
+	struct {
+		u32 cell;
+		u32 bytes;
+	} at[SWEEP_STEP];
 	u32 len;
 };
 
@@ -27,14 +34,15 @@ static void free_unlinked(struct stmk_region *region, struct unlinked *unlinked)
 	if (unlinked->len)
 		stmk_gate_reuse(region);
 	for (i = 0; i < unlinked->len; i++)
-		stmk_version_free(&region->heap, unlinked->cells[i]);
+		stmk_heap_free(&region->heap, unlinked->at[i].cell, unlinked->at[i].bytes);
 	unlinked->len = 0;
 }
 
-static void retire(struct stmk_region *region, struct unlinked *unlinked, u32 cell)
+static void retire(struct stmk_region *region, struct unlinked *unlinked, u32 cell, u32 bytes)
 {
-	unlinked->cells[unlinked->len++] = cell;
-	if (unlinked->len == ARRAY_SIZE(unlinked->cells))
+	unlinked->at[unlinked->len].cell = cell;
+	unlinked->at[unlinked->len].bytes = bytes;
+	if (++unlinked->len == ARRAY_SIZE(unlinked->at))
 		free_unlinked(region, unlinked);
 }
 
@@ -51,8 +59,9 @@ static bool sweep_object(struct stmk_region *region, u32 index, struct unlinked 
 {
 	const struct stmk_store *store = &region->store;
 	u64 entry = *stmk_entry(&region->table, index), above, stamp;
-	u32 kept = lower_32_bits(entry), cell, older;
+	u32 kept = lower_32_bits(entry), cell, older, bytes;
 	struct stmk_version *latest = stmk_version(store, kept), *version;
+	u32 *link = &latest->older;
 
 	for (above = latest->stamp, cell = latest->older; cell; above = stamp, cell = older) {
 		version = stmk_version(store, cell);
@@ -61,14 +70,16 @@ static bool sweep_object(struct stmk_region *region, u32 index, struct unlinked 
 		--*budget;
 		if (stmk_plan_keeps(region, stmk_entry_for(entry, index), stamp, above)) {
 			kept = cell;
+			link = &version->older;
 			continue;
 		}
-		WRITE_ONCE(stmk_version(store, kept)->older, older);
+		WRITE_ONCE(*link, older);
 		if (older)
 			stmk_trailer(store, kept)->flags |= STMK_VERSION_GAP;
 		region->counts.old_versions--;
-		region->collector.bytes -= stmk_version_bytes(version->size);
-		retire(region, unlinked, cell);
+		bytes = stmk_version_bytes(version->size);
+		region->collector.bytes -= bytes;
+		retire(region, unlinked, cell, bytes);
 	}
 
 	if (latest->older || latest->size)
@@ -77,7 +88,7 @@ static bool sweep_object(struct stmk_region *region, u32 index, struct unlinked 
 	if (!can_forget(region, latest))
 		return true;
 	stmk_table_release(&region->table, index);
-	retire(region, unlinked, lower_32_bits(entry));
+	retire(region, unlinked, lower_32_bits(entry), stmk_version_bytes(0));
 	return false;
 }
 
@@ -97,14 +108,40 @@ static void end_sweep(struct stmk_region *region)
 	c->sweeps++;
 }
 
+/* An object costs three cache misses, one after another. Each level's are taken together. */
+static void prefetch_objects(struct stmk_region *region, const u32 *indexes, u32 count)
+{
+	const struct stmk_store *store = &region->store;
+	const void *at[SWEEP_AHEAD];
+	u32 i, older;
+
+	for (i = 0; i < count; i++) {
+		at[i] = stmk_entry(&region->table, indexes[i]);
+		prefetch(at[i]);
+	}
+	for (i = 0; i < count; i++) {
+		at[i] = stmk_version(store, lower_32_bits(*(const u64 *)at[i]));
+		prefetchw(at[i]);
+	}
+	for (i = 0; i < count; i++) {
+		older = ((const struct stmk_version *)at[i])->older;
+		if (older)
+			prefetch(stmk_version(store, older));
+	}
+}
+
 static void sweep(struct stmk_region *region, s64 budget)
 {
 	struct stmk_collector *c = &region->collector;
 	struct unlinked unlinked;
-	u32 index;
+	u32 index, fetched = c->next;
 
 	unlinked.len = 0;
 	while (c->next < c->end && budget > 0) {
+		if (c->next == fetched) {
+			fetched += min_t(u32, c->end - fetched, SWEEP_AHEAD);
+			prefetch_objects(region, c->dirty.at + c->next, fetched - c->next);
+		}
 		index = c->dirty.at[c->next++];
 		if (sweep_object(region, index, &unlinked, &budget))
 			c->dirty.at[c->kept++] = index;
@@ -166,7 +203,7 @@ void stmk_collect_after_commit(struct stmk_region *region, u32 nr_writes)
 	    region->journal.writes.len >= STMK_JOURNAL_WRITES || is_due(region, FRESH_FOR_LOOK))
 		stmk_look(region);
 	if (region->collector.end) {
-		sweep(region, SWEEP_STEP + 2 * nr_writes);
+		sweep(region, max_t(u32, SWEEP_STEP, 4 * nr_writes));
 		stmk_store_trim(&region->store, IDLE_PAGES);
 	}
 	if (unlikely(!region->collector.deferred))
@@ -202,7 +239,7 @@ static void collect(struct stmk_region *region, unsigned int flags, bool if_chan
 
 	for (wanted = c->sweeps + 1; c->end && c->sweeps < wanted; relax(region))
 		sweep(region, SWEEP_STEP);
-	while (stmk_graph_reap(&region->graph, 8 * SWEEP_STEP))
+	while (stmk_graph_reap(&region->graph, REAP_STEP))
 		relax(region);
 }
 

@@ -28,6 +28,28 @@ static bool is_lost_update(const struct stmk_region *region, const struct stmk_l
 	return false;
 }
 
+/* Puts every write at the end of its list, for a start. */
+static void locate(struct stmk_commit *commit)
+{
+	const struct stmk_region *region = commit->slot->region;
+	struct stmk_staged *w;
+	u32 cell;
+
+	stmk_for_each_staged(w, commit) {
+		cell = stmk_latest(&region->table, w->write.ref);
+		w->old = cell ? stmk_version(&region->store, cell) : NULL;
+		w->below = cell;
+		w->above = 0;
+	}
+}
+
+/* An object that is written too, by @w, has been found already. */
+static bool is_stale(const struct stmk_region *region, const struct stmk_log_entry *read,
+		     const struct stmk_staged *w)
+{
+	return w ? w->old && w->old->stamp != read->stamp : stmk_read_is_stale(region, read);
+}
+
 /* Reads that were drained need no check: the commit that overwrote one marked the node. */
 static int validate(struct stmk_commit *commit)
 {
@@ -47,7 +69,7 @@ static int validate(struct stmk_commit *commit)
 		w = stmk_staged_find(commit, read.ref);
 		if (w)
 			w->read = true;
-		if (live->began == region->clock || !stmk_read_is_stale(region, &read))
+		if (live->began == region->clock || !is_stale(region, &read, w))
 			continue;
 		if (live->mode != STMK_TX_REORDER || (w && is_lost_update(region, &read)))
 			return -EAGAIN;
@@ -64,8 +86,6 @@ static int place_one(struct stmk_commit *commit, struct stmk_staged *w)
 	const struct stmk_write *write = &w->write;
 	u32 size;
 
-	w->above = 0;
-	w->below = stmk_latest(&region->table, write->ref);
 	if (write->op == STMK_OP_CREATE)
 		return !(write->ref & STMK_REF_INVALID) &&
 		       stmk_is_reserved(&region->table, write->ref, commit->slot->id) ? 0 : -ESTALE;
@@ -74,16 +94,16 @@ static int place_one(struct stmk_commit *commit, struct stmk_staged *w)
 	if (!w->below)
 		return -ESTALE;
 
-	size = stmk_version(&region->store, w->below)->size;
+	size = w->old->size;
 	/* Nothing is placed after a free, but a write may yet go under it. */
 	if (!size)
 		return write->op == STMK_OP_WRITE && commit->live.mode == STMK_TX_REORDER &&
-		       (stmk_version(&region->store, w->below)->stamp > commit->live.began ||
-			commit->overtaken) ? IN_THE_PAST : -ESTALE;
+		       (w->old->stamp > commit->live.began || commit->overtaken) ?
+		       IN_THE_PAST : -ESTALE;
 	return write->op == STMK_OP_ADD && write->size + sizeof(u64) > size ? -EMSGSIZE : 0;
 }
 
-/* Puts every write at the end of its list, for a start. */
+/* Checks that each write suits the version that it is to follow. */
 static int place(struct stmk_commit *commit)
 {
 	struct stmk_staged *w;
@@ -128,8 +148,7 @@ static bool is_blind(const struct stmk_staged *w)
 static void count_old(struct stmk_region *region, const struct stmk_staged *w)
 {
 	struct stmk_collector *collector = &region->collector;
-	u32 cell = w->above ? w->cell : w->below;
-	const struct stmk_version *old = stmk_version(&region->store, cell);
+	const struct stmk_version *old = w->above ? w->new : w->old;
 	u32 bytes = stmk_version_bytes(old->size);
 
 	if (!old->older)
@@ -145,27 +164,34 @@ void stmk_commit_link(struct stmk_commit *commit)
 {
 	struct stmk_region *region = commit->slot->region;
 	const struct stmk_store *store = &region->store;
+	u64 stamp = region->clock + 1;
+	u32 age = min_t(u64, stamp - commit->live.began, U32_MAX);
 	struct stmk_version *version;
 	struct stmk_staged *w;
+	bool blind;
 
-	commit->stamp = region->clock + 1;
+	commit->stamp = stamp;
 	stmk_for_each_staged(w, commit) {
-		w->placed.below = stmk_version_stamp(store, w->below);
+		w->placed.below = w->old ? w->old->stamp : 0;
 		w->placed.above = stmk_version_stamp(store, w->above);
 		if (!w->cell)
 			continue;
-		version = stmk_version(store, w->cell);
-		WRITE_ONCE(version->stamp, commit->stamp);
+		version = w->new;
+		blind = is_blind(w);
+		WRITE_ONCE(version->stamp, stamp);
 		WRITE_ONCE(version->older, w->below);
-		*stmk_trailer(store, w->cell) = (struct stmk_trailer){
-			.age = min_t(u64, commit->stamp - commit->live.began, U32_MAX),
-			.flags = is_blind(w) ? STMK_VERSION_BLIND : 0,
+		*stmk_trailer_of(store, w->cell, version) = (struct stmk_trailer){
+			.age = age,
+			.flags = blind ? STMK_VERSION_BLIND : 0,
 		};
-		commit->blind |= is_blind(w);
+		if (blind)
+			commit->blind = true;
 		if (w->below)
 			count_old(region, w);
-		region->counts.objects += (w->write.op == STMK_OP_CREATE) -
-					  (w->write.op == STMK_OP_FREE);
+		if (w->write.op == STMK_OP_CREATE)
+			region->counts.objects++;
+		else if (w->write.op == STMK_OP_FREE)
+			region->counts.objects--;
 
 		/* Both pair with a reader's acquire of the link: it finds the version whole. */
 		if (w->above)	/* in the past */
@@ -243,6 +269,7 @@ static int commit_locked(struct stmk_commit *commit)
 	if (commit->live.mode == STMK_TX_SNAPSHOT || commit->live.mode == STMK_TX_READ_ONLY)
 		return -EROFS;
 
+	locate(commit);
 	ret = validate(commit);
 	if (ret < 0)
 		return ret;

@@ -50,6 +50,7 @@ struct stmk_commit {
 	struct stmk_slot *slot;
 	struct stmk_live live;
 	struct stmk_staged *at;
+	struct stmk_staged *end;
 	u32 len;
 	bool overtaken;
 	bool blind;
@@ -59,13 +60,27 @@ struct stmk_commit {
 	u64 stamp;
 };
 
-#define stmk_for_each_staged(w, commit) \
-	for (w = (commit)->at; w < (commit)->at + (commit)->len; w++)
+#define stmk_for_each_staged(w, commit) for (w = (commit)->at; w < (commit)->end; w++)
 
 /* Adds to one object stand together, and the first of them stands for all. */
 static inline bool stmk_staged_leads(const struct stmk_commit *commit, const struct stmk_staged *w)
 {
 	return w == commit->at || w[-1].write.ref != w->write.ref;
+}
+
+/* The first write to @ref, or NULL. */
+static inline struct stmk_staged *stmk_staged_find(const struct stmk_commit *commit, u64 ref)
+{
+	struct stmk_staged *w = commit->at;
+	u32 len;
+
+	for (len = commit->len; len > 4; len -= len / 2)
+		if (w[len / 2 - 1].write.ref < ref)
+			w += len / 2;
+	for (; len; len--, w++)
+		if (w->write.ref == ref)
+			return w;
+	return NULL;
 }
 
 /* The owner may be changing the entry: each word is read once, and checked by the caller. */
@@ -144,7 +159,6 @@ int stmk_stage_large(struct stmk_commit *commit);
 int stmk_stage_rest(struct stmk_commit *commit);
 void stmk_stage_undo(struct stmk_commit *commit);
 enum stmk_claim stmk_stage_claim(const struct stmk_commit *commit);
-struct stmk_staged *stmk_staged_find(const struct stmk_commit *commit, u64 ref);
 
 /* commit.c; the first takes the lock itself */
 int stmk_commit_writes(struct stmk_slot *slot, struct stmk_commit_args *args);

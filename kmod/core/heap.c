@@ -1,28 +1,26 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "heap.h"
 
-#define CELLS_PER_PAGE	(PAGE_SIZE >> STMK_CELL_SHIFT)
+#define PREFETCH_CELLS	24
 
 /**
  * struct stmk_span - pages cut into cells of one size
  * @partial: in its class's list while it has a cell to give
  * @first:   its first page, counted from the start of the heap
  * @pages:   how many it has
- * @free:    the first cell that was freed; each holds the next
- * @cut:     how many cells have ever been handed out
- * @used:    how many are out now
+ * @used:    how many cells are out
  * @cells:   how many fit
  * @size:    of each
+ * @free:    a bit for each. A list through the cells would miss the cache at every step.
  */
 struct stmk_span {
 	struct list_head partial;
 	u32 first;
 	u32 pages;
-	u32 free;
-	u16 cut;
 	u16 used;
 	u16 cells;
 	u16 size;
+	unsigned long free[];
 };
 
 /* Steps of 16 bytes up to 128, then four classes to each doubling. */
@@ -84,7 +82,7 @@ void stmk_heap_destroy(struct stmk_heap *heap)
 }
 
 /* First fit, which keeps the heap low and reuses the pages that are still resident. */
-static long get_run(struct stmk_heap *heap, unsigned long count, enum stmk_claim claim)
+static noinline long get_run(struct stmk_heap *heap, unsigned long count, enum stmk_claim claim)
 {
 	unsigned long size = heap->store->max_pages, first;
 	int err;
@@ -100,7 +98,7 @@ static long get_run(struct stmk_heap *heap, unsigned long count, enum stmk_claim
 	return first;
 }
 
-static void put_run(struct stmk_heap *heap, unsigned long first, unsigned long count)
+static noinline void put_run(struct stmk_heap *heap, unsigned long first, unsigned long count)
 {
 	bitmap_clear(heap->taken, first, count);
 	heap->first_free = min(heap->first_free, first);
@@ -115,17 +113,18 @@ static void set_span(struct stmk_heap *heap, const struct stmk_span *span, struc
 		heap_page(heap, span->first + i)->span = to;
 }
 
-static int add_span(struct stmk_heap *heap, u32 size, enum stmk_claim claim)
+static noinline int add_span(struct stmk_heap *heap, u32 size, enum stmk_claim claim)
 {
-	struct stmk_span *span = kzalloc(sizeof(*span), STMK_GFP);
 	unsigned long bytes = ALIGN(size, PAGE_SIZE);
+	struct stmk_span *span;
 	long first;
 
-	if (!span)
-		return -ENOMEM;
 	/* The fewest pages that waste no more than an eighth. */
 	while (bytes % size > bytes / 8)
 		bytes += PAGE_SIZE;
+	span = kzalloc(struct_size(span, free, BITS_TO_LONGS(bytes / size)), STMK_GFP);
+	if (!span)
+		return -ENOMEM;
 	first = get_run(heap, bytes >> PAGE_SHIFT, claim);
 	if (first < 0) {
 		kfree(span);
@@ -135,22 +134,46 @@ static int add_span(struct stmk_heap *heap, u32 size, enum stmk_claim claim)
 	span->pages = bytes >> PAGE_SHIFT;
 	span->cells = bytes / size;
 	span->size = size;
+	bitmap_set(span->free, 0, span->cells);
 	set_span(heap, span, span);
 	list_add(&span->partial, &heap->partial[size_class(size)]);
 	return 0;
 }
 
+static u32 cell_at(const struct stmk_span *span, u32 index)
+{
+	return span->first * STMK_CELLS_PER_PAGE + index * (span->size >> STMK_CELL_SHIFT);
+}
+
+/* A cell was freed thousands of commits before its reuse, and has left the cache by then. */
+static noinline void next_span(struct stmk_heap *heap, struct list_head *partial)
+{
+	const struct stmk_span *span;
+	u32 left = PREFETCH_CELLS, i;
+	unsigned long bits;
+
+	list_del(partial->next);
+	if (list_empty(partial))
+		return;
+	span = list_first_entry(partial, struct stmk_span, partial);
+	prefetchw(span->partial.next);
+	for (i = 0; i < span->cells; i += BITS_PER_LONG)
+		for (bits = span->free[i / BITS_PER_LONG]; bits && left; bits &= bits - 1, left--)
+			prefetchw(stmk_cell(heap->store, cell_at(span, i + __ffs(bits))));
+}
+
 static inline u32 take_cell(struct stmk_heap *heap, struct list_head *partial)
 {
 	struct stmk_span *span = list_first_entry(partial, struct stmk_span, partial);
-	u32 cell = span->free;
+	unsigned long *word = span->free;
+	u32 cell;
 
-	if (cell)
-		span->free = *(u32 *)stmk_cell(heap->store, cell);
-	else
-		cell = span->first * CELLS_PER_PAGE + span->cut++ * (span->size >> STMK_CELL_SHIFT);
-	if (++span->used == span->cells)
-		list_del(&span->partial);
+	while (!*word)
+		word++;
+	cell = cell_at(span, (word - span->free) * BITS_PER_LONG + __ffs(*word));
+	*word &= *word - 1;
+	if (unlikely(++span->used == span->cells))
+		next_span(heap, partial);
 	return cell;
 }
 
@@ -179,7 +202,7 @@ int stmk_heap_alloc(struct stmk_heap *heap, u32 size, enum stmk_claim claim, u32
 	} else {
 		ret = get_run(heap, size >> PAGE_SHIFT, claim);
 		if (ret >= 0)
-			*cell = ret * CELLS_PER_PAGE;
+			*cell = ret * STMK_CELLS_PER_PAGE;
 	}
 	if (ret < 0)
 		return ret;
@@ -206,6 +229,14 @@ bool stmk_heap_borrow(struct stmk_heap *heap, u32 size, u32 *cell)
 	return false;
 }
 
+static noinline void remove_span(struct stmk_heap *heap, struct stmk_span *span)
+{
+	list_del(&span->partial);
+	set_span(heap, span, NULL);
+	put_run(heap, span->first, span->pages);
+	kfree(span);
+}
+
 void stmk_heap_free(struct stmk_heap *heap, u32 cell, u32 size)
 {
 	struct stmk_span *span;
@@ -213,20 +244,14 @@ void stmk_heap_free(struct stmk_heap *heap, u32 cell, u32 size)
 	size = stmk_heap_round(size);
 	heap->bytes -= size;
 	if (size > STMK_HEAP_SMALL_MAX) {
-		put_run(heap, cell / CELLS_PER_PAGE, size >> PAGE_SHIFT);
+		put_run(heap, cell / STMK_CELLS_PER_PAGE, size >> PAGE_SHIFT);
 		return;
 	}
 
-	span = heap_page(heap, cell / CELLS_PER_PAGE)->span;
+	span = heap_page(heap, cell / STMK_CELLS_PER_PAGE)->span;
 	if (span->used-- == span->cells)
 		list_add_tail(&span->partial, &heap->partial[size_class(span->size)]);
-	if (span->used) {
-		WRITE_ONCE(*(u32 *)stmk_cell(heap->store, cell), span->free);
-		span->free = cell;
-		return;
-	}
-	list_del(&span->partial);
-	set_span(heap, span, NULL);
-	put_run(heap, span->first, span->pages);
-	kfree(span);
+	__set_bit((cell - cell_at(span, 0)) / (span->size >> STMK_CELL_SHIFT), span->free);
+	if (unlikely(!span->used))
+		remove_span(heap, span);
 }

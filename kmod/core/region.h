@@ -184,6 +184,8 @@ struct stmk_region {
 /* A write on its way into a version list. */
 struct stmk_staged {
 	struct stmk_write write;
+	struct stmk_version *new;	/* where @cell is */
+	struct stmk_version *old;	/* and @below, or NULL */
 	u32 position;	/* in the caller's array */
 	u32 cell;	/* the new version; 0 for all but the first add to an object */
 	u32 below;	/* the version that it goes after, or 0 */

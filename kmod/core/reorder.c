@@ -89,6 +89,7 @@ static int go_under(struct search *search, struct stmk_staged *w)
 		return -EAGAIN;
 	w->above = w->below;
 	w->below = version->older;
+	w->old = stmk_version(&region->store, w->below);
 	return 0;
 }
 

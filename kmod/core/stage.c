@@ -3,6 +3,7 @@
 #include "engine.h"
 
 #define FETCH_BATCH	(STMK_BOUNCE_BYTES / sizeof(struct stmk_write))
+#define BOUNCE_ALIGN	16
 /* What a large commit allocates before it lets others have the lock. */
 #define ALLOC_BATCH	256
 #define ALLOC_BYTES	SZ_1M
@@ -35,6 +36,7 @@ static int fetch_writes(struct stmk_commit *commit, const struct stmk_write __us
 	const struct stmk_write *batch = commit->slot->bounce;
 	struct stmk_staged *w = commit->at;
 	u32 done, n, i;
+	u64 bytes = 0;
 	int err;
 
 	for (done = 0; done < commit->len; done += n) {
@@ -49,8 +51,10 @@ static int fetch_writes(struct stmk_commit *commit, const struct stmk_write __us
 			w->position = done + i;
 			w->cell = 0;
 			w->read = false;
+			bytes += ALIGN(payload(w), BOUNCE_ALIGN);
 		}
 	}
+	commit->bounced = bytes <= STMK_BOUNCE_BYTES;
 	return 0;
 }
 
@@ -77,6 +81,7 @@ static int sort_writes(struct stmk_commit *commit)
 		for (j = i; j && at[j - 1].write.ref > at[j].write.ref; j--) {
 			swap(at[j - 1].write, at[j].write);
 			swap(at[j - 1].position, at[j].position);
+			swap(at[j - 1].bounce, at[j].bounce);
 		}
 	}
 	for (i = 1; i < commit->len; i++)
@@ -86,40 +91,37 @@ static int sort_writes(struct stmk_commit *commit)
 	return 0;
 }
 
-struct stmk_staged *stmk_staged_find(const struct stmk_commit *commit, u64 ref)
+static int bounce_run(struct stmk_commit *commit, u32 at, u64 from, u32 len)
 {
-	u32 low = 0, high = commit->len, mid;
-
-	while (low < high) {
-		mid = (low + high) / 2;
-		if (commit->at[mid].write.ref < ref)
-			low = mid + 1;
-		else
-			high = mid;
-	}
-	return low < commit->len && commit->at[low].write.ref == ref ? &commit->at[low] : NULL;
+	return len && copy_from_user(commit->slot->bounce + at, u64_to_user_ptr(from), len);
 }
 
+/* The library lays a transaction's copies side by side, and one crossing then takes them all. */
 static int bounce(struct stmk_commit *commit)
 {
 	struct stmk_staged *w;
-	u64 bytes = 0;
+	u32 at = 0, len = 0;
+	u64 from = 0;
 
 	stmk_for_each_staged(w, commit) {
-		w->bounce = bytes;
-		bytes += payload(w);
+		w->bounce = 0;
+		if (!payload(w))
+			continue;
+		if (w->write.data != from + ALIGN(len, BOUNCE_ALIGN)) {
+			if (bounce_run(commit, at, from, len))
+				return -EFAULT;
+			at += len;
+			from = w->write.data;
+			len = 0;
+		}
+		len = ALIGN(len, BOUNCE_ALIGN);
+		w->bounce = at + len;
+		len += payload(w);
 	}
-	commit->bounced = bytes <= STMK_BOUNCE_BYTES;
-	if (!commit->bounced)
-		return 0;
-	stmk_for_each_staged(w, commit)
-		if (payload(w) && copy_from_user(commit->slot->bounce + w->bounce,
-						 u64_to_user_ptr(w->write.data), payload(w)))
-			return -EFAULT;
-	return 0;
+	return bounce_run(commit, at, from, len) ? -EFAULT : 0;
 }
 
-/* Copies in and checks the writes, sorts them by ref, and takes their bytes if those are few. */
+/* Copies in and checks the writes, takes their bytes if those are few, and sorts them by ref. */
 int stmk_stage_fetch(struct stmk_commit *commit, const struct stmk_commit_args *args)
 {
 	struct stmk_slot *slot = commit->slot;
@@ -131,12 +133,14 @@ int stmk_stage_fetch(struct stmk_commit *commit, const struct stmk_commit_args *
 		return -ENOMEM;
 	commit->at = slot->staged.at;
 	commit->len = args->nr_writes;
+	commit->end = commit->at + commit->len;
 	err = fetch_writes(commit, u64_to_user_ptr(args->writes));
-	err = err ?: sort_writes(commit);
-	return err ?: bounce(commit);
+	if (!err && commit->bounced)
+		err = bounce(commit);
+	return err ?: sort_writes(commit);
 }
 
-static int alloc_version(struct stmk_commit *commit, struct stmk_staged *w, u32 size)
+static inline int alloc_version(struct stmk_commit *commit, struct stmk_staged *w, u32 size)
 {
 	struct stmk_region *region = commit->slot->region;
 	int err;
@@ -145,15 +149,17 @@ static int alloc_version(struct stmk_commit *commit, struct stmk_staged *w, u32 
 	if (unlikely(err) && commit->claim != STMK_CLAIM_GROW &&
 	    stmk_heap_borrow(&region->heap, stmk_version_bytes(size), &w->cell))
 		err = 0;
-	if (!err)
-		WRITE_ONCE(stmk_version(&region->store, w->cell)->size, size);
-	return err;
+	if (unlikely(err))
+		return err;
+	w->new = stmk_version(&region->store, w->cell);
+	WRITE_ONCE(w->new->size, size);
+	return 0;
 }
 
 /* Allocates and fills the versions of a commit that was too large to bounce. */
 int stmk_stage_large(struct stmk_commit *commit)
 {
-	struct stmk_staged *w = commit->at, *end = w + commit->len, *batch;
+	struct stmk_staged *w = commit->at, *end = commit->end, *batch;
 	struct stmk_region *region = commit->slot->region;
 	u64 bytes;
 	int err = 0;
@@ -181,7 +187,7 @@ int stmk_stage_large(struct stmk_commit *commit)
 }
 
 /* Makes the version for the adds that start at @w, out of the latest one. */
-static int stage_adds(struct stmk_commit *commit, struct stmk_staged *w, u64 *bytes)
+static noinline int stage_adds(struct stmk_commit *commit, struct stmk_staged *w, u64 *bytes)
 {
 	const struct stmk_store *store = &commit->slot->region->store;
 	u32 size = stmk_version(store, w->below)->size;
@@ -196,7 +202,7 @@ static int stage_adds(struct stmk_commit *commit, struct stmk_staged *w, u64 *by
 		return err;
 	data = stmk_version_data(store, w->cell);
 	stmk_store_copy(store, data, stmk_version_data(store, w->below), size);
-	for (; w < commit->at + commit->len && w->write.ref == ref; w++) {
+	for (; w < commit->end && w->write.ref == ref; w++) {
 		stmk_store_read(store, data + w->write.size, &value, sizeof(value));
 		value += w->write.data;
 		stmk_store_write(store, data + w->write.size, &value, sizeof(value));
@@ -204,10 +210,25 @@ static int stage_adds(struct stmk_commit *commit, struct stmk_staged *w, u64 *by
 	return 0;
 }
 
+static int stage_bounced(struct stmk_commit *commit, struct stmk_staged *w)
+{
+	const struct stmk_store *store = &commit->slot->region->store;
+	const void *from = commit->slot->bounce + w->bounce;
+	u32 size = w->write.size;
+	int err = alloc_version(commit, w, size);
+
+	if (unlikely(err))
+		return err;
+	if (likely(stmk_within_page(w->new, sizeof(*w->new) + size)))
+		memcpy(w->new + 1, from, size);
+	else
+		stmk_store_write(store, stmk_version_data(store, w->cell), from, size);
+	return 0;
+}
+
 /* Makes the versions that stmk_stage_large() has not. Each write knows its place by now. */
 int stmk_stage_rest(struct stmk_commit *commit)
 {
-	const struct stmk_store *store = &commit->slot->region->store;
 	struct stmk_staged *w;
 	u64 add_bytes = 0;
 	int err = 0;
@@ -217,10 +238,7 @@ int stmk_stage_rest(struct stmk_commit *commit)
 			if (stmk_staged_leads(commit, w))
 				err = stage_adds(commit, w, &add_bytes);
 		} else if (commit->bounced) {
-			err = alloc_version(commit, w, payload(w));
-			if (!err)
-				stmk_store_write(store, stmk_version_data(store, w->cell),
-						 commit->slot->bounce + w->bounce, payload(w));
+			err = stage_bounced(commit, w);
 		}
 		if (err)
 			return err;

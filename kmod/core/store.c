@@ -51,14 +51,6 @@ void stmk_store_destroy(struct stmk_store *store)
 	kvfree(store->idle);
 }
 
-/* The most pages that may be in use after a claim of this kind. */
-unsigned long stmk_store_limit(const struct stmk_store *store, enum stmk_claim claim)
-{
-	unsigned long share = max(store->max_pages / 64, 2UL);
-
-	return store->max_pages - (STMK_CLAIM_LIVE - claim) * share;
-}
-
 static int get_page_at(struct stmk_store *store, unsigned long index)
 {
 	struct stmk_page **leaf = &store->leaves[index / STMK_LEAF_PAGES];

@@ -23,7 +23,8 @@ struct stmk_page {
 	};
 };
 
-#define STMK_LEAF_PAGES	256
+#define STMK_LEAF_PAGES		256
+#define STMK_CELLS_PER_PAGE	(PAGE_SIZE >> STMK_CELL_SHIFT)
 
 /*
  * Guarded by the region's lock, except that the owner of a page in use may find
@@ -54,7 +55,6 @@ enum stmk_claim {
 u64 stmk_store_bytes(u64 max_bytes);
 int stmk_store_init(struct stmk_store *store, struct stmk_env *env, u64 max_bytes);
 void stmk_store_destroy(struct stmk_store *store);
-unsigned long stmk_store_limit(const struct stmk_store *store, enum stmk_claim claim);
 int stmk_store_get(struct stmk_store *store, unsigned long first, unsigned long count,
 		   enum stmk_claim claim);
 void stmk_store_put(struct stmk_store *store, unsigned long first, unsigned long count);
@@ -66,6 +66,14 @@ bool stmk_store_holds(const struct stmk_store *store, u64 offset, const void *by
 bool stmk_store_same(const struct stmk_store *store, u64 one, u64 other, size_t size);
 int stmk_store_write_user(const struct stmk_store *store, u64 offset, const void __user *from,
 			  size_t size);
+
+/* The most pages that may be in use after a claim of this kind. */
+static inline unsigned long stmk_store_limit(const struct stmk_store *store, enum stmk_claim claim)
+{
+	unsigned long share = max(store->max_pages / 64, 2UL);
+
+	return store->max_pages - (STMK_CLAIM_LIVE - claim) * share;
+}
 
 /* NULL if no page near it was ever used. */
 static inline struct stmk_page *stmk_page_find(const struct stmk_store *store, unsigned long index)
@@ -93,7 +101,14 @@ static inline u64 stmk_cell_offset(const struct stmk_store *store, u32 cell)
 
 static inline void *stmk_cell(const struct stmk_store *store, u32 cell)
 {
-	return stmk_store_at(store, stmk_cell_offset(store, cell));
+	return stmk_page(store, store->heap + cell / STMK_CELLS_PER_PAGE)->addr +
+	       (cell % STMK_CELLS_PER_PAGE << STMK_CELL_SHIFT);
+}
+
+/* Whether @size bytes from the kernel's address @at are all in its page. */
+static inline bool stmk_within_page(const void *at, size_t size)
+{
+	return (unsigned long)at % PAGE_SIZE + size <= PAGE_SIZE;
 }
 
 #endif

@@ -15,10 +15,20 @@ static inline struct stmk_version *stmk_version(const struct stmk_store *store, 
 	return stmk_cell(store, cell);
 }
 
+/* For a caller that has found @cell's @version already. */
+static inline struct stmk_trailer *stmk_trailer_of(const struct stmk_store *store, u32 cell,
+						   struct stmk_version *version)
+{
+	size_t at = STMK_TRAILER_AT(version->size);
+
+	if (likely(stmk_within_page(version, at + sizeof(struct stmk_trailer))))
+		return (void *)version + at;
+	return stmk_store_at(store, stmk_cell_offset(store, cell) + at);
+}
+
 static inline struct stmk_trailer *stmk_trailer(const struct stmk_store *store, u32 cell)
 {
-	return stmk_store_at(store, stmk_cell_offset(store, cell) +
-				    STMK_TRAILER_AT(stmk_version(store, cell)->size));
+	return stmk_trailer_of(store, cell, stmk_version(store, cell));
 }
 
 static inline u64 stmk_version_data(const struct stmk_store *store, u32 cell)

@@ -35,6 +35,8 @@ typedef __s64 s64;
 
 #define SZ_1M			0x100000
 #define SZ_4M			0x400000
+#define noinline		__attribute__((__noinline__))
+
 #define U16_MAX			UINT16_MAX
 #define U32_MAX			UINT32_MAX
 #define NSEC_PER_USEC		1000L
@@ -49,6 +51,10 @@ typedef __s64 s64;
 #define lower_32_bits(n)	((u32)(n))
 #define __ffs64(word)		__builtin_ctzll(word)
 #define hweight64(word)		__builtin_popcountll(word)
+#define prefetch(address)	__builtin_prefetch(address)
+#define prefetchw(address)	__builtin_prefetch(address, 1)
+#define __ffs(word)		((unsigned long)__builtin_ctzl(word))
+#define struct_size(p, member, count) offsetof(typeof(*(p)), member[count])
 #define array_index_nospec(index, size)	(index)
 
 #define PASTE_(a, b)		a##b
