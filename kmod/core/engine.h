@@ -51,6 +51,7 @@ struct stmk_commit {
 	struct stmk_live live;
 	struct stmk_staged *at;
 	struct stmk_staged *end;
+	u64 filter;	/* has the bit of every ref that it writes */
 	u32 len;
 	bool overtaken;
 	bool blind;
@@ -74,6 +75,8 @@ static inline struct stmk_staged *stmk_staged_find(const struct stmk_commit *com
 	struct stmk_staged *w = commit->at;
 	u32 len;
 
+	if (!(commit->filter >> ref % 64 & 1))
+		return NULL;
 	for (len = commit->len; len > 4; len -= len / 2)
 		if (w[len / 2 - 1].write.ref < ref)
 			w += len / 2;

@@ -21,13 +21,17 @@ bool stmk_log_head(const struct stmk_slot *slot, u32 *end)
 /* Moves @pos back to the start of a transaction, or else to the oldest entry. */
 bool stmk_log_last_begin(const struct stmk_slot *slot, u32 *pos, struct stmk_log_entry *begin)
 {
-	while (*pos != slot->drained) {
-		*pos -= STMK_LOG_STEP;
-		*begin = stmk_log_get(slot, *pos);
-		if (begin->ref & STMK_LOG_BEGIN)
-			return true;
+	const struct stmk_log_entry *log = slot->page->log;
+	u32 at = *pos, drained = slot->drained;
+	u64 ref = 0;
+
+	while (at != drained && !(ref & STMK_LOG_BEGIN)) {
+		at -= STMK_LOG_STEP;
+		ref = READ_ONCE(log[STMK_LOG_INDEX(at)].ref);
 	}
-	return false;
+	*pos = at;
+	*begin = (struct stmk_log_entry){ ref, READ_ONCE(log[STMK_LOG_INDEX(at)].stamp) };
+	return ref & STMK_LOG_BEGIN;
 }
 
 /*

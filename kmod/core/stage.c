@@ -51,6 +51,7 @@ static int fetch_writes(struct stmk_commit *commit, const struct stmk_write __us
 			w->position = done + i;
 			w->cell = 0;
 			w->read = false;
+			commit->filter |= 1ULL << w->write.ref % 64;
 			bytes += ALIGN(payload(w), BOUNCE_ALIGN);
 		}
 	}
