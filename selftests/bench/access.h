@@ -36,9 +36,4 @@ static inline void *make(struct stmk_tx *tx, size_t size, stmk_ref *ref)
 	return or_scrap(stmk_alloc(tx, size, ref), size);
 }
 
-/* Offers a finished change to forwarding transactions. */
-static inline void offer(struct stmk_tx *tx, stmk_ref ref)
-{
-}
-
 #endif /* BENCH_ACCESS_H */

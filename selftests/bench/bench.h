@@ -12,6 +12,8 @@
 #include "util.h"
 
 #define WORKERS_MAX	256
+/* The systems that run every body in one mode. */
+#define MODES		"restart,reorder,rollback,forward,auto,auto-may"
 
 enum setting {
 	SETTING_MODEL,	/* the engine in this process, and a null ioctl for each entry into it */

@@ -21,7 +21,7 @@ static int increment_body(struct stmk_tx *tx, void *arg)
 	if (!counter)
 		return stmk_error(tx);
 	++*counter;
-	offer(tx, ref);
+	stmk_publish(tx, ref);
 	work(THINK_NS);
 	return 0;
 }

@@ -150,7 +150,7 @@ static int route_body(struct stmk_tx *tx, void *arg)
 	router->worker->tally.attempts++;
 	next_job = edit(tx, maze->next_job, sizeof(*next_job));
 	job = (*next_job)++;
-	offer(tx, maze->next_job);
+	stmk_publish(tx, maze->next_job);
 
 	random = job * 0x9e3779b97f4a7c15ULL;
 	from = random_below(&random, CELLS);

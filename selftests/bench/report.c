@@ -5,7 +5,6 @@
 #include "report.h"
 
 #define PEERS	"stmk,read-only,mutex,rwlock,lmdb,sqlite,libitm"
-#define MODES	"restart,reorder,rollback,forward,auto,auto-may"
 #define MANY_CORES	64
 
 #define for_each_count(n) for (n = 1; n <= WORKERS_MAX; n++)

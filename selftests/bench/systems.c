@@ -3,6 +3,8 @@
 #include "bank.h"
 #include "map.h"
 
+#define AUTO_MAY	(STMK_AUTO | STMK_MAY_ROLLBACK | STMK_MAY_FORWARD)
+
 #define STMK(label, writes, reads) \
 	.name = label, .bank = &bank_stmk, .map = &map_stmk, .is_stmk = true, \
 	.write_mode = (writes), .read_mode = (reads)
@@ -20,6 +22,9 @@ const struct system systems[] = {
 	{ STMK("read-only", STMK_AUTO, STMK_READ_ONLY) },
 	{ STMK("restart", STMK_RESTART, STMK_RESTART) },
 	{ STMK("reorder", STMK_REORDER, STMK_REORDER) },
+	{ STMK("rollback", STMK_ROLLBACK, STMK_ROLLBACK) },
+	{ STMK("forward", STMK_FORWARD, STMK_FORWARD) },
 	{ STMK("auto", STMK_AUTO, STMK_AUTO) },
+	{ STMK("auto-may", AUTO_MAY, AUTO_MAY) },
 	{}
 };

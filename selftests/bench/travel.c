@@ -61,6 +61,7 @@ static void set_offer(struct stmk_tx *tx, const struct agency *agency, const str
 	if (ref && query->price) {
 		new = edit(tx, ref, sizeof(*new));
 		new->price = query->price;
+		stmk_publish(tx, ref);
 	} else if (query->price) {
 		new = make(tx, sizeof(*new), &ref);
 		*new = (struct offer){ .seats = SEATS, .price = query->price };
@@ -102,6 +103,7 @@ static void take_seats(struct stmk_tx *tx, stmk_ref ref, int seats)
 	struct offer *taken = edit(tx, ref, sizeof(*taken));
 
 	taken->taken += seats;
+	stmk_publish(tx, ref);
 }
 
 static int reserve_body(struct stmk_tx *tx, void *arg)

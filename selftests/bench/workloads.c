@@ -3,7 +3,6 @@
 #include "bench.h"
 
 #define PEERS	"stmk,mutex,rwlock,lmdb,sqlite,libitm"
-#define MODES	"restart,reorder,auto"
 
 #define BANK(...) { { PEERS, "1,2" }, { "stmk", "16" }, { MODES, "2" }, __VA_ARGS__ }
 #define PAPERS	{ MODES, "2,8,16" }
