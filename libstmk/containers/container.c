@@ -94,15 +94,30 @@ int stmk__container_open(struct stmk_region *region, const char *name, uint32_t 
 	return err;
 }
 
-static int drop(struct stmk_tx *tx, const struct container *container, int budget)
+static int probe(struct stmk_tx *tx, void *ref)
 {
+	return stmk_read(tx, *(stmk_ref *)ref, 0) ? 0 : access_error(tx);
+}
+
+int stmk__is_dropped(struct stmk_tx *tx, const struct drop *drop, stmk_ref ref)
+{
+	/* Nested, so that the error does not stick. */
+	int err = drop->resumed ? stmk_nested(tx, probe, &ref) : 0;
+
+	return err == -ESTALE ? 1 : err;
+}
+
+static int drop_some(struct stmk_tx *tx, const struct container *container, int budget)
+{
+	struct drop drop = { .budget = budget, .resumed = container->dying };
+
 	switch (container->magic) {
 	case HASH_MAGIC:
-		return stmk__hash_drop(tx, container, &budget);
+		return stmk__hash_drop(tx, container, &drop);
 	case MAP_MAGIC:
-		return stmk__map_drop(tx, container, &budget);
+		return stmk__map_drop(tx, container, &drop);
 	default:
-		return stmk__queue_drop(tx, container, &budget);
+		return stmk__queue_drop(tx, container, &drop);
 	}
 }
 
@@ -122,8 +137,10 @@ static int destroy_step(struct stmk_tx *tx, stmk_ref container, int budget, bool
 		return ret;
 
 	stmk__container_changes++;
-	ret = drop(tx, &copy, budget);
+	ret = drop_some(tx, &copy, budget);
 	if (ret == DROP_AGAIN) {
+		if (copy.dying)
+			return 0;
 		copy.dying = 1;
 		return write_stored(tx, container, &copy, sizeof(copy));
 	}
@@ -191,12 +208,13 @@ static int destroy(struct stmk_region *region, struct destruction *job)
 	for (job->budget = DESTROY_BUDGET;;) {
 		int err = stmk_run(region, STMK_AUTO, destroy_body, job);
 
-		if (err == -ENOSPC && job->budget > 1)
+		if (err == -ENOSPC && job->budget > 1) {
 			job->budget /= 2;
-		else if (err || job->done)
+			continue;
+		}
+		if (err || job->done)
 			return err;
-		else
-			job->begun = true;
+		job->begun = true;
 	}
 }
 

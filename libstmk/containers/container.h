@@ -102,14 +102,23 @@ typedef int container_maker(struct stmk_tx *tx, uint64_t capacity, stmk_ref *ref
 int stmk__container_open(struct stmk_region *region, const char *name, uint32_t magic,
 			 container_maker *make, uint64_t capacity, stmk_ref *ref);
 
+/* One step of a container's destruction. */
+struct drop {
+	int budget;	/* about how many more objects to free */
+	bool resumed;	/* earlier steps have freed some */
+};
+
 /*
- * Each frees about *@budget of a dying container's objects, and takes them off *@budget.
- * Returns 0 if no more are left, DROP_AGAIN if some are, or an error.
+ * A step leaves refs to what it has freed, since a full region may have no room to
+ * rewrite a node. Returns 1 if @ref is such a one, else 0, or an error.
  */
+int stmk__is_dropped(struct stmk_tx *tx, const struct drop *drop, stmk_ref ref);
+
+/* Each returns 0 if no more objects are left, DROP_AGAIN if some are, or an error. */
 #define DROP_AGAIN 1
 
-int stmk__hash_drop(struct stmk_tx *tx, const struct container *hash, int *budget);
-int stmk__map_drop(struct stmk_tx *tx, const struct container *map, int *budget);
-int stmk__queue_drop(struct stmk_tx *tx, const struct container *queue, int *budget);
+int stmk__hash_drop(struct stmk_tx *tx, const struct container *hash, struct drop *drop);
+int stmk__map_drop(struct stmk_tx *tx, const struct container *map, struct drop *drop);
+int stmk__queue_drop(struct stmk_tx *tx, const struct container *queue, struct drop *drop);
 
 #endif /* STMK_CONTAINERS_CONTAINER_H */

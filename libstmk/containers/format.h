@@ -29,7 +29,7 @@
 struct container {
 	uint32_t magic;
 	uint16_t version;
-	uint16_t dying;		/* destruction has begun */
+	uint16_t dying;		/* destruction has begun, and a map's nodes may hold stale refs */
 	union {
 		struct {
 			stmk_ref root;

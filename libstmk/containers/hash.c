@@ -675,37 +675,31 @@ static int drop_entries(struct stmk_tx *tx, const struct node *bucket, int *budg
 	return err;
 }
 
-/* Frees @node and what is under it. A directory that stays forgets the children that went. */
-static int drop_node(struct stmk_tx *tx, const struct node *node, int *budget)
+/* Frees @node and what is under it. */
+static int drop_node(struct stmk_tx *tx, const struct node *node, struct drop *drop)
 {
-	int ret = is_bucket(node) ? drop_entries(tx, node, budget) : 0;
+	int ret = is_bucket(node) ? drop_entries(tx, node, &drop->budget) : 0;
 
 	for (unsigned int i = 0; !ret && !is_bucket(node) && i < node->head.count; i++) {
-		struct hash_node *directory;
 		struct node child;
 
-		if (!child_ref(node, i))
-			continue;
-		ret = *budget > 0 ? read_child(tx, node, i, &child) : DROP_AGAIN;
-		if (!ret)
-			ret = drop_node(tx, &child, budget);
-		if (ret != DROP_AGAIN)
-			continue;
-		directory = stmk_modify(tx, node->ref, node->head.size);
-		if (!directory)
-			return stored_error(tx);
-		memset(directory + 1, 0, i * sizeof(stmk_ref));
+		if (drop->budget <= 0)
+			return DROP_AGAIN;
+		ret = stmk__is_dropped(tx, drop, child_ref(node, i));
+		if (ret > 0)
+			ret = 0;
+		else if (!ret)
+			ret = read_child(tx, node, i, &child) ?: drop_node(tx, &child, drop);
 	}
 	if (ret)
 		return ret;
-	--*budget;
+	drop->budget--;
 	return free_stored(tx, node->ref);
 }
 
-int stmk__hash_drop(struct stmk_tx *tx, const struct container *hash, int *budget)
+int stmk__hash_drop(struct stmk_tx *tx, const struct container *hash, struct drop *drop)
 {
 	struct node root;
-	int err = read_node(tx, hash->hash.root, 0, 0, &root);
 
-	return err ? err : drop_node(tx, &root, budget);
+	return read_node(tx, hash->hash.root, 0, 0, &root) ?: drop_node(tx, &root, drop);
 }

@@ -29,16 +29,24 @@ static inline int read_map_node(struct stmk_tx *tx, stmk_ref ref, struct step *s
 	return node_is_sound(step->node) ? 0 : -EUCLEAN;
 }
 
+static inline int map_child_ref(const struct map_node *branch, unsigned int index, stmk_ref *ref)
+{
+	struct map_tag tag = branch->tag[index];
+
+	if (tag.offset * 8 < branch->heap || tag.offset >= MAP_NODE_SIZE / 8 ||
+	    tag.value_size != sizeof(*ref))
+		return -EUCLEAN;
+	*ref = ((const stmk_ref *)branch)[tag.offset];
+	return 0;
+}
+
 /* Levels fall by one at each step, so damage cannot make a cycle. */
 static inline int read_map_child(struct stmk_tx *tx, const struct map_node *branch,
 				 unsigned int index, struct step *child)
 {
-	struct record record;
-	int err;
+	stmk_ref ref;
+	int err = map_child_ref(branch, index, &ref) ?: read_map_node(tx, ref, child);
 
-	if (record_at(branch, index, &record) || record.value_size != sizeof(stmk_ref))
-		return -EUCLEAN;
-	err = read_map_node(tx, *(const stmk_ref *)record.field, child);
 	if (err)
 		return err;
 	return child->node->level + 1 == branch->level ? 0 : -EUCLEAN;

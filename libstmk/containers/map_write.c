@@ -426,42 +426,38 @@ int stmk_map_open(struct stmk_region *region, const char *name, stmk_ref *map)
 	return stmk__container_open(region, name, MAP_MAGIC, make, 0, map);
 }
 
-/* Frees @step's node and what is under it, from the right. A branch that stays is cut short. */
-static int drop_node(struct stmk_tx *tx, struct step *step, int *budget)
+/* Frees @step's node and what is under it. */
+static int drop_node(struct stmk_tx *tx, const struct step *step, struct drop *drop)
 {
-	for (unsigned int count = step->node->count; count; count--) {
-		struct map_node *node;
-		struct step child;
-		int ret;
+	const struct map_node *node = step->node;
+	int ret = 0;
 
-		if (!step->node->level) {
-			*budget -= step->node->tag[count - 1].value_size == MAP_LONG_VALUE;
-			ret = free_value(tx, step->node, count - 1);
-		} else if (*budget > 0) {
-			ret = read_map_child(tx, step->node, count - 1, &child);
-			if (!ret)
-				ret = drop_node(tx, &child, budget);
-		} else {
-			ret = DROP_AGAIN;
+	for (unsigned int i = 0; !ret && i < node->count; i++) {
+		struct step child;
+		stmk_ref ref;
+
+		if (!node->level) {
+			drop->budget -= node->tag[i].value_size == MAP_LONG_VALUE;
+			ret = free_value(tx, node, i);
+			continue;
 		}
-		if (ret == DROP_AGAIN) {
-			ret = modify_node(tx, step, &node);
-			if (ret)
-				return ret;
-			node->count = count;
+		if (drop->budget <= 0)
 			return DROP_AGAIN;
-		}
-		if (ret)
-			return ret;
+		ret = map_child_ref(node, i, &ref) ?: stmk__is_dropped(tx, drop, ref);
+		if (ret > 0)
+			ret = 0;
+		else if (!ret)
+			ret = read_map_child(tx, node, i, &child) ?: drop_node(tx, &child, drop);
 	}
-	--*budget;
+	if (ret)
+		return ret;
+	drop->budget--;
 	return free_stored(tx, step->ref);
 }
 
-int stmk__map_drop(struct stmk_tx *tx, const struct container *map, int *budget)
+int stmk__map_drop(struct stmk_tx *tx, const struct container *map, struct drop *drop)
 {
 	struct step root;
-	int err = read_map_node(tx, map->map.root, &root);
 
-	return err ? err : drop_node(tx, &root, budget);
+	return read_map_node(tx, map->map.root, &root) ?: drop_node(tx, &root, drop);
 }

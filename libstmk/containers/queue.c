@@ -230,7 +230,7 @@ int stmk_queue_length(struct stmk_tx *tx, stmk_ref queue, uint64_t *length)
 	return 0;
 }
 
-int stmk__queue_drop(struct stmk_tx *tx, const struct container *queue, int *budget)
+int stmk__queue_drop(struct stmk_tx *tx, const struct container *queue, struct drop *drop)
 {
 	struct queue_end head, tail;
 	struct queue_cell cell;
@@ -241,14 +241,14 @@ int stmk__queue_drop(struct stmk_tx *tx, const struct container *queue, int *bud
 	if (!err)
 		err = read_end(tx, queue->queue.tail, QUEUE_TAIL_MAGIC, &tail);
 	while (!err) {
-		if (*budget <= 0) {
+		if (drop->budget <= 0) {
 			err = write_stored(tx, queue->queue.head, &head, sizeof(head));
 			return err ? err : DROP_AGAIN;
 		}
 		err = read_first(tx, &head, &cell, &field);
 		if (err)
 			break;
-		*budget -= 1 + string_is_long(cell.value_size);
+		drop->budget -= 1 + string_is_long(cell.value_size);
 		err = free_first(tx, &head, &cell, field);
 	}
 	if (err != -ENOENT)

@@ -18,7 +18,8 @@ extern "C" {
  */
 int stmk_queue_open(struct stmk_region *region, const char *name, uint64_t capacity,
 		    stmk_ref *queue);
-int stmk_queue_create(struct stmk_tx *tx, uint64_t capacity, stmk_ref *queue);
+int stmk_queue_create(struct stmk_tx *tx, uint64_t capacity,
+		      stmk_ref *queue);
 
 /*
  * If the queue is full, or empty, these give what stmk_retry() gives. The body returns

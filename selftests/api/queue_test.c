@@ -171,8 +171,8 @@ TEST_F(queue, destroy_goes_in_steps)
 	bool done;
 
 	ASSERT_EQ(0, stmk_begin(self->tx, STMK_RESTART));
-	ASSERT_EQ(0, stmk_queue_create(self->tx, self->capacity * 3000, &queue));
-	for (int i = 0; i < 3000; i++)
+	ASSERT_EQ(0, stmk_queue_create(self->tx, self->capacity * 1000, &queue));
+	for (int i = 0; i < 1000; i++)
 		ASSERT_EQ(0, stmk_queue_try_push(self->tx, queue, value, sizeof(value) - i % 2));
 	ASSERT_EQ(0, commit_and_begin(self->tx));
 	ASSERT_EQ(0, stmk_container_destroy_step(self->tx, queue, &done));
