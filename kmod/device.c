@@ -6,7 +6,7 @@
 
 #include "module.h"
 
-static char *get_name(u64 address, u32 len)
+char *stmk_get_name(u64 address, u32 len)
 {
 	char *name;
 
@@ -54,7 +54,7 @@ static long do_open(struct stmk_open_args __user *arg)
 	if (err)
 		return err;
 	if (args.name || args.name_len) {
-		name = get_name(args.name, args.name_len);
+		name = stmk_get_name(args.name, args.name_len);
 		if (IS_ERR(name))
 			return PTR_ERR(name);
 	}
@@ -81,7 +81,7 @@ static long do_unlink(const struct stmk_unlink_args __user *arg)
 		return -EFAULT;
 	if (args.reserved)
 		return -EINVAL;
-	name = get_name(args.name, args.name_len);
+	name = stmk_get_name(args.name, args.name_len);
 	if (IS_ERR(name))
 		return PTR_ERR(name);
 	err = stmk_names_unlink(name);
@@ -96,6 +96,8 @@ static long device_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 		return do_open((void __user *)arg);
 	case STMK_IOC_UNLINK:
 		return do_unlink((void __user *)arg);
+	case STMK_IOC_LIST:
+		return stmk_admin_regions((void __user *)arg);
 	default:
 		return -ENOTTY;
 	}

@@ -49,14 +49,14 @@ struct stmk_env *stmk_env_create(const char *name, const struct stmk_open_args *
 	struct stmk_env *env;
 	int err = -ENOMEM;
 
-	env = kzalloc(struct_size(env, name, strlen(name) + 1), GFP_KERNEL_ACCOUNT);
+	env = kzalloc(sizeof(*env), GFP_KERNEL_ACCOUNT);
 	if (!env)
 		return ERR_PTR(-ENOMEM);
 	kref_init(&env->ref);
 	xa_init_flags(&env->pages, XA_FLAGS_ACCOUNT);
 	init_rwsem(&env->map_lock);
 	INIT_DELAYED_WORK(&env->collector, collect);
-	memcpy(env->name, name, strlen(name));
+	strscpy(env->name, name, sizeof(env->name));
 	env->id = get_random_u64();
 	env->temporary = args->flags & STMK_OPEN_TEMPORARY;
 	env->overhead = overhead(args->max_bytes);
@@ -103,6 +103,11 @@ void stmk_env_destroy(struct stmk_env *env)
 	stmk_user_remove_region(env->owner, env->overhead);
 	stmk_user_put(env->owner);
 	kfree(env);
+}
+
+u32 stmk_env_pid(const struct stmk_slot *slot)
+{
+	return pid_vnr(READ_ONCE(slot->process));
 }
 
 static void fence_this_cpu(void *unused)

@@ -26,5 +26,6 @@
 #include <linux/wait.h>
 
 #include "compat.h"
+#include "stmk_trace.h"
 
 #endif

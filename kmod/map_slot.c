@@ -12,6 +12,7 @@
  * @slot:   the engine's side
  * @member: what it was mapped through
  * @mm:     the only address space that may use it; never dereferenced
+ * @pid:    its process, held for as long as the engine may name it
  * @user:   whose quota it counts against
  * @vmas:   even an mremap() that is refused opens and closes a second one
  * @ref:    held by the mapping, and by each ioctl
@@ -21,6 +22,7 @@ struct mapped_slot {
 	struct stmk_slot *slot;
 	struct stmk_member *member;
 	const struct mm_struct *mm;
+	struct pid *pid;
 	struct stmk_user *user;
 	refcount_t vmas;
 	refcount_t ref;
@@ -34,6 +36,7 @@ static void put_slot(struct mapped_slot *mapped)
 	if (!refcount_dec_and_test(&mapped->ref))
 		return;
 	stmk_slot_close(mapped->slot);
+	put_pid(mapped->pid);
 	stmk_user_uncharge(mapped->user, SLOT_PAGES);
 	stmk_user_put(mapped->user);
 	kfree_rcu(mapped, rcu);
@@ -113,6 +116,8 @@ int stmk_map_slot(struct stmk_member *member, struct vm_area_struct *vma)
 	err = PTR_ERR_OR_ZERO(mapped->slot);
 	if (err)
 		goto out_charge;
+	mapped->pid = get_pid(task_tgid(current));
+	WRITE_ONCE(mapped->slot->process, mapped->pid);
 	err = xa_insert(&member->slots, mapped->slot->id, mapped, GFP_KERNEL_ACCOUNT);
 	if (err) {
 		put_slot(mapped);

@@ -62,6 +62,8 @@ static long member_ioctl(struct file *file, unsigned int cmd, unsigned long addr
 		return stmk_map_slot_ioctl(member, cmd, arg);
 	if (cmd == STMK_IOC_SLOT)
 		return stmk_map_slot_number(file, arg);
+	if (cmd == STMK_IOC_LINK)
+		return stmk_admin_link(member, arg);
 	return stmk_region_ioctl(member->env->region, member->writable, cmd, arg);
 }
 

@@ -35,7 +35,7 @@ struct stmk_namespace;
  * @ns:        where it has a name, or NULL; guarded by the lock of the names
  * @link:      in that namespace
  * @temporary: its name goes with its last user
- * @name:      as it was created
+ * @name:      the one that it has or had, if any; guarded by the lock of the names
  */
 struct stmk_env {
 	struct kref ref;
@@ -55,7 +55,7 @@ struct stmk_env {
 	struct stmk_namespace *ns;
 	struct list_head link;
 	bool temporary;
-	char name[];
+	char name[STMK_NAME_MAX + 1];
 };
 
 /**
@@ -70,6 +70,13 @@ struct stmk_member {
 	struct xarray slots;
 };
 
+/* device.c */
+char *stmk_get_name(u64 address, u32 len);
+
+/* admin.c */
+long stmk_admin_regions(struct stmk_list_args __user *arg);
+long stmk_admin_link(struct stmk_member *member, const struct stmk_link_args __user *arg);
+
 /* env.c */
 int stmk_env_init(void);
 void stmk_env_exit(void);
@@ -79,7 +86,10 @@ void stmk_env_destroy(struct stmk_env *env);
 /* names.c */
 struct stmk_env *stmk_names_open(const char *name, const struct stmk_open_args *args,
 				 bool *created);
+int stmk_names_link(struct stmk_env *env, const char *name);
 int stmk_names_unlink(const char *name);
+u32 stmk_names_list(struct stmk_region_record *records, u32 room,
+		    void (*describe)(struct stmk_env *env, struct stmk_region_record *record));
 void stmk_names_undo(struct stmk_env *env);
 void stmk_env_put(struct stmk_env *env);
 void stmk_names_exit(void);

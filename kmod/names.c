@@ -180,6 +180,42 @@ void stmk_names_undo(struct stmk_env *env)
 		stmk_env_put(env);
 }
 
+/* A region has one name in its life, so that nobody can move one into another namespace. */
+int stmk_names_link(struct stmk_env *env, const char *name)
+{
+	int err;
+
+	if (!inode_owner_or_capable(STMK_NO_IDMAP, env->inode))
+		return -EPERM;
+	mutex_lock(&names_lock);
+	if (env->name[0])
+		err = -EMLINK;
+	else
+		err = find_region(name) ? -EEXIST : add_name(env);
+	if (!err)
+		strscpy(env->name, name, sizeof(env->name));
+	mutex_unlock(&names_lock);
+	return err;
+}
+
+/* Describes the first @room regions of the caller's namespace. Returns how many it has. */
+u32 stmk_names_list(struct stmk_region_record *records, u32 room,
+		    void (*describe)(struct stmk_env *env, struct stmk_region_record *record))
+{
+	struct stmk_namespace *space;
+	struct stmk_env *env;
+	u32 count = 0;
+
+	mutex_lock(&names_lock);
+	space = find_namespace();
+	if (space)
+		list_for_each_entry(env, &space->regions, link)
+			if (count++ < room)
+				describe(env, &records[count - 1]);
+	mutex_unlock(&names_lock);
+	return count;
+}
+
 /* Only the owner may, as in a sticky directory. */
 int stmk_names_unlink(const char *name)
 {

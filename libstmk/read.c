@@ -52,13 +52,20 @@ static int read_by_kernel(struct stmk_tx *tx, uint64_t ref, uint32_t flags,
 	return tx->by_kernel ? err : stmk_view_resume(&tx->view) ?: err;
 }
 
+static void note_conflict(struct stmk_slot_page *page, uint64_t ref)
+{
+	WRITE_ONCE(page->conflicts[page->aborts % STMK_CONFLICT_REFS], ref);
+	smp_wmb();	/* pairs with the kernel's barrier: with the count it finds the ref */
+	WRITE_ONCE(page->aborts, page->aborts + 1);
+}
+
 /* One read from the engine, with @flags from STMK_READ_*. Its error does not stick. */
 int stmk_tx_fetch(struct stmk_tx *tx, uint64_t ref, uint32_t flags, struct stmk_object *object)
 {
 	int ret = tx->by_kernel ? STMK_ASK_KERNEL : stmk_view_read(&tx->view, ref, object);
 
 	if (ret == -EAGAIN)
-		WRITE_ONCE(tx->port.page->aborts, tx->port.page->aborts + 1);
+		note_conflict(tx->port.page, ref);
 	if (ret == STMK_ASK_KERNEL)
 		ret = read_by_kernel(tx, ref, flags, object);
 	if (ret)

@@ -77,6 +77,7 @@ static bool sweep_object(struct stmk_region *region, u32 index, struct unlinked 
 		if (older)
 			stmk_trailer(store, kept)->flags |= STMK_VERSION_GAP;
 		region->counts.old_versions--;
+		region->collector.freed++;
 		bytes = stmk_version_bytes(version->size);
 		region->collector.bytes -= bytes;
 		retire(region, unlinked, cell, bytes);
@@ -106,6 +107,7 @@ static void end_sweep(struct stmk_region *region)
 	c->held_bytes = c->bytes - c->fresh_bytes;
 	c->end = 0;
 	c->sweeps++;
+	trace_stmk_collect(region);
 }
 
 /* An object costs three cache misses, one after another. Each level's are taken together. */
@@ -160,6 +162,7 @@ static void start_sweep(struct stmk_region *region)
 	c->end = c->dirty.len;
 	c->fresh = 0;
 	c->fresh_bytes = 0;
+	c->freed = 0;
 	if (!c->end)
 		end_sweep(region);
 }
@@ -210,13 +213,6 @@ void stmk_collect_after_commit(struct stmk_region *region, u32 nr_writes)
 		stmk_collect_defer(region);
 }
 
-static void relax(struct stmk_region *region)
-{
-	mutex_unlock(&region->lock);
-	cond_resched();
-	mutex_lock(&region->lock);
-}
-
 /* Completes a sweep whose plan was made after the call, unless @if_changed shows it useless. */
 static void collect(struct stmk_region *region, unsigned int flags, bool if_changed)
 {
@@ -226,7 +222,7 @@ static void collect(struct stmk_region *region, unsigned int flags, bool if_chan
 
 	while (c->end && c->sweeps < wanted) {
 		sweep(region, SWEEP_STEP);
-		relax(region);
+		stmk_region_relax(region);
 	}
 	stmk_look_begin(&look, region, flags | STMK_LOOK_PRUNE);
 	if (!c->end) {
@@ -237,16 +233,16 @@ static void collect(struct stmk_region *region, unsigned int flags, bool if_chan
 	}
 	stmk_look_end(&look);
 
-	for (wanted = c->sweeps + 1; c->end && c->sweeps < wanted; relax(region))
+	for (wanted = c->sweeps + 1; c->end && c->sweeps < wanted; stmk_region_relax(region))
 		sweep(region, SWEEP_STEP);
 	while (stmk_graph_reap(&region->graph, REAP_STEP))
-		relax(region);
+		stmk_region_relax(region);
 }
 
 static void trim(struct stmk_region *region, unsigned long keep)
 {
 	while (stmk_store_trim(&region->store, keep))
-		relax(region);
+		stmk_region_relax(region);
 }
 
 void stmk_collect_all(struct stmk_region *region, unsigned int look_flags)

@@ -71,7 +71,12 @@ static int validate(struct stmk_commit *commit)
 			w->read = true;
 		if (live->began == region->clock || !is_stale(region, &read, w))
 			continue;
-		if (live->mode != STMK_TX_REORDER || (w && is_lost_update(region, &read)))
+		commit->slot->culprit = read.ref;
+		if (w && is_lost_update(region, &read)) {
+			commit->cause = STMK_CAUSE_LOST_UPDATE;
+			return -EAGAIN;
+		}
+		if (live->mode != STMK_TX_REORDER)
 			return -EAGAIN;
 		overtaken = true;
 	}
@@ -111,6 +116,11 @@ static int place(struct stmk_commit *commit)
 
 	stmk_for_each_staged(w, commit) {
 		ret = place_one(commit, w);
+		if (likely(!ret))
+			continue;
+		commit->slot->culprit = w->write.ref;
+		if ((ret == -ESTALE || ret == -EMSGSIZE) && w->write.op != STMK_OP_CREATE)
+			commit->cause = STMK_CAUSE_GONE;
 		/* What is wrong now need not have been so in the state that it read. */
 		if (commit->overtaken && (ret == -ESTALE || ret == -EMSGSIZE))
 			return -EAGAIN;
@@ -217,6 +227,7 @@ void stmk_commit_publish(struct stmk_commit *commit)
 	region->counts.commits++;
 	/* Pairs with a reader's acquire of the clock: it sees every version and mark up to it. */
 	smp_store_release(&region->header->clock, commit->stamp);
+	trace_stmk_commit(commit);
 }
 
 /* Leaves enough for a later look to give the commit a node, should it need one. */
@@ -333,6 +344,7 @@ int stmk_commit_writes(struct stmk_slot *slot, struct stmk_commit_args *args)
 {
 	struct stmk_commit commit = {
 		.slot = slot,
+		.cause = STMK_CAUSE_OVERTAKEN,
 		.deadline = args->deadline ?: STMK_NO_DEADLINE,
 	};
 	struct stmk_region *region = slot->region;
@@ -355,8 +367,11 @@ int stmk_commit_writes(struct stmk_slot *slot, struct stmk_commit_args *args)
 		stmk_log_end(slot);
 		stmk_forward_end(slot, commit.stamp);
 	}
+	if (trace_stmk_abort_enabled())
+		stmk_conflict_gather(slot);
+	if (unlikely(err))
+		stmk_conflict_at_commit(&commit, err);
 	stmk_slot_end(slot);
-	region->counts.aborts += err == -EAGAIN;
 	if (commit.stamp)
 		stmk_collect_after_commit(region, commit.len);
 	mutex_unlock(&region->lock);

@@ -34,8 +34,10 @@ int stmk_overtake(struct stmk_region *region, const struct stmk_journal_write *w
 		if (stamp < node->first) {
 			node->first = stamp;
 			node->horizon = min(node->horizon, stamp);
-			if (node->flags & STMK_NODE_LIVE)
+			if (node->flags & STMK_NODE_LIVE) {
+				region->by_id.at[node->slot]->culprit = ref;
 				stmk_slot_publish(region->by_id.at[node->slot]);
+			}
 		}
 		if (node->flags & STMK_NODE_WAITING)
 			stmk_wait_stop(region->by_id.at[node->slot], true);

@@ -57,6 +57,7 @@ struct stmk_commit {
 	bool blind;
 	bool bounced;
 	enum stmk_claim claim;
+	u32 cause;	/* should it abort */
 	u64 deadline;
 	u64 stamp;
 };
@@ -115,6 +116,14 @@ static inline bool stmk_out_of_room(int err)
 	return err == -ENOSPC || err == -ENOMEM || err == -EDQUOT;
 }
 
+/* Lets others have the lock, in the middle of long work. */
+static inline void stmk_region_relax(struct stmk_region *region)
+{
+	mutex_unlock(&region->lock);
+	cond_resched();
+	mutex_lock(&region->lock);
+}
+
 /* log.c */
 bool stmk_log_head(const struct stmk_slot *slot, u32 *end);
 bool stmk_log_last_begin(const struct stmk_slot *slot, u32 *pos, struct stmk_log_entry *begin);
@@ -127,11 +136,12 @@ void stmk_log_end(struct stmk_slot *slot);
 void stmk_log_make_room(struct stmk_slot *slot);
 bool stmk_log_room(struct stmk_slot *slot, u32 *end);
 
-/* slot.c; the last takes the lock itself */
+/* slot.c; the last two take the lock themselves */
 void stmk_slot_free(struct stmk_slot *slot);
 void stmk_slot_publish(struct stmk_slot *slot);
 void stmk_slot_end(struct stmk_slot *slot);
 int stmk_slot_reserve(struct stmk_slot *slot, struct stmk_refs *refs, bool collect);
+int stmk_slot_claim(struct stmk_slot *slot, struct stmk_refs *refs);
 
 /* look.c */
 void stmk_look_begin(struct stmk_look *look, struct stmk_region *region, unsigned int flags);
@@ -202,7 +212,23 @@ int stmk_forward_take_turn(struct stmk_commit *commit);
 int stmk_forward_settle(struct stmk_slot *slot, u64 deadline);
 bool stmk_forward_is_unsettled(const struct stmk_slot *slot);
 bool stmk_forward_is_doomed(const struct stmk_slot *slot);
+u64 stmk_forward_culprit(const struct stmk_slot *slot);
 void stmk_forward_end(struct stmk_slot *slot, u64 stamp);
+
+/* conflict.c; the last takes the lock itself */
+void stmk_conflict_note(struct stmk_slot *slot, u32 cause, u64 ref);
+bool stmk_conflict_if_doomed(struct stmk_slot *slot);
+void stmk_conflict_at_commit(const struct stmk_commit *commit, int err);
+void stmk_conflict_gather(struct stmk_slot *slot);
+struct stmk_conflict_record *stmk_conflicts_report(struct stmk_region *region);
+
+/* who.c; the second takes the lock itself */
+void stmk_who_note(struct stmk_slot *slot, u64 now);
+struct stmk_who_record *stmk_who_report(struct stmk_region *region, u32 *count);
+
+/* admin.c; these take the lock themselves */
+int stmk_admin_list(struct stmk_region *region, unsigned int cmd, struct stmk_list_args *args);
+int stmk_admin_scan(struct stmk_region *region, unsigned int cmd, struct stmk_scan_args *args);
 
 /* inspect.c; these take the lock themselves */
 void stmk_inspect_counts(struct stmk_region *region, struct stmk_counts *counts);

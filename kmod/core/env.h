@@ -7,10 +7,12 @@
 #define STMK_CORE_ENV_H
 
 #include <host.h>
+#include <linux/stmk_admin.h>
 #include <linux/stmk_layout.h>
 
 /* The environment's own state for one region. */
 struct stmk_env;
+struct stmk_slot;
 
 /* Something that sleepers wait for a change in, with the region's lock dropped. */
 struct stmk_event {
@@ -24,6 +26,8 @@ void *stmk_env_add_page(struct stmk_env *env, unsigned long index);
 void stmk_env_remove_pages(struct stmk_env *env, unsigned long index, unsigned long count);
 /* Has stmk_collect_idle() called before long, if there is a background to do that. */
 void stmk_env_defer(struct stmk_env *env);
+/* The process of a slot that is open, as the caller would number it; 0 if it cannot. */
+u32 stmk_env_pid(const struct stmk_slot *slot);
 /* Returns once every CPU has been through a full barrier. */
 void stmk_env_fence(struct stmk_env *env);
 /*

@@ -332,6 +332,17 @@ bool stmk_forward_is_doomed(const struct stmk_slot *slot)
 	return slot->forwarder && !slot->forwarder->bit;
 }
 
+/* A value that it took and that is not committed, or else the last object that it came to. */
+u64 stmk_forward_culprit(const struct stmk_slot *slot)
+{
+	const struct stmk_access *last = slot->forwarder->accesses, *access;
+
+	for (access = last; access; access = access->next)
+		if (access->source)
+			return access->ref;
+	return last ? last->ref : 0;
+}
+
 /* Fails if it is overtaken, since what it took and what it read may then never have met. */
 static bool log_taken(struct stmk_forwarder *tx, u64 source, u64 stamp)
 {

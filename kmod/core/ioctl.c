@@ -20,6 +20,7 @@ union args {
 	struct stmk_sync_args sync;
 	struct stmk_stat_args stat;
 	struct stmk_list_args list;
+	struct stmk_scan_args scan;
 };
 
 static int copy_in(unsigned int cmd, union args *args, const void __user *arg)
@@ -66,6 +67,17 @@ long stmk_region_ioctl(struct stmk_region *region, bool writable, unsigned int c
 		err = err ?: args.list.reserved ? -EINVAL : 0;
 		err = err ?: stmk_inspect_graph(region, &args.list, writable);
 		return err ?: copy_out(cmd, &args, arg);
+	case STMK_IOC_WHO:
+	case STMK_IOC_CONFLICTS:
+		err = err ?: stmk_admin_list(region, cmd, &args.list);
+		return err ?: copy_out(cmd, &args, arg);
+	case STMK_IOC_REFS:
+	case STMK_IOC_GENERATIONS:
+	case STMK_IOC_RAISE:
+		if (cmd == STMK_IOC_RAISE && !writable)
+			return -EROFS;
+		err = err ?: stmk_admin_scan(region, cmd, &args.scan);
+		return err ?: copy_out(cmd, &args, arg);
 	default:
 		return -ENOTTY;
 	}
@@ -102,7 +114,7 @@ static int do_locked(struct stmk_slot *slot, unsigned int cmd, union args *args)
 			return -EINVAL;
 		if (stmk_log_live(slot, &live))
 			stmk_wait_stop(slot, false);
-		slot->region->counts.aborts += stmk_forward_is_doomed(slot);
+		stmk_conflict_if_doomed(slot);
 		stmk_slot_end(slot);
 		return 0;
 	case STMK_IOC_SETTLE:
@@ -143,6 +155,10 @@ static int do_slot(struct stmk_slot *slot, unsigned int cmd, union args *args)
 		if (args->reserve.reserved)
 			return -EINVAL;
 		return stmk_slot_reserve(slot, &args->reserve.refs, true);
+	case STMK_IOC_CLAIM:
+		if (args->reserve.reserved)
+			return -EINVAL;
+		return stmk_slot_claim(slot, &args->reserve.refs);
 	case STMK_IOC_WAIT:
 		if (args->wait.reserved || args->wait.flags & ~STMK_WAIT_EVENTFD)
 			return -EINVAL;

@@ -115,6 +115,8 @@ void stmk_look_end(struct stmk_look *look)
 	struct stmk_slot *slot, *next;
 
 	list_for_each_entry_safe(slot, next, &region->slots, link) {
+		stmk_who_note(slot, region->credit_at);
+		stmk_conflict_gather(slot);
 		if (slot->closed) {
 			stmk_slot_free(slot);
 		} else if (slot->writable) {

@@ -78,6 +78,7 @@ static int read_reorders(struct stmk_slot *slot, u64 ref, u64 stamp)
 	node = stmk_node(graph, writer);
 	node->horizon = min(node->horizon, slot->tx->first);
 	stmk_roots_inherit(region, stamp, slot->tx->first);
+	trace_stmk_reorder(slot, ref, stamp, slot->tx->first);
 	return 0;
 }
 
@@ -134,6 +135,7 @@ static int choose_logged(struct stmk_slot *slot, const struct stmk_live *live, u
 	if (early && (*cell || STMK_IS_NAME_REF(ref)))
 		return 0;
 	region->counts.aborts++;
+	stmk_conflict_note(slot, STMK_CAUSE_READ, ref);
 	return -EAGAIN;
 }
 

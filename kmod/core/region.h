@@ -16,6 +16,8 @@
 /* While a transaction may go under a blind write, old versions may take this share of a region. */
 #define STMK_BUDGET_KEPT_SHARE	8
 
+#define STMK_NR_CAUSES		(STMK_CAUSE_DOOMED + 1)
+
 /* A look comes after this many commits, or writes, at the latest. */
 #define STMK_JOURNAL_COMMITS	4096
 #define STMK_JOURNAL_WRITES	16384
@@ -81,6 +83,7 @@ struct stmk_plan {
  * @bytes:       in all old versions
  * @fresh:       old versions made since the plan
  * @fresh_bytes: their bytes
+ * @freed:       old versions freed since then
  * @held:        the old versions that the last sweep had to keep
  * @held_bytes:  their bytes
  * @sweeps:      how many have finished
@@ -96,6 +99,7 @@ struct stmk_collector {
 	u64 bytes;
 	u64 fresh;
 	u64 fresh_bytes;
+	u64 freed;
 	u64 held;
 	u64 held_bytes;
 	u64 sweeps;
@@ -147,6 +151,7 @@ struct stmk_lease {
  * @nr_closed:  the closed ones
  * @nr_waiters: those asleep until something changes
  * @order:      STMK_REGION_*
+ * @conflicts:  aborts, by cause
  */
 struct stmk_region {
 	struct mutex lock;	/* see above */
@@ -179,6 +184,7 @@ struct stmk_region {
 	u32 nr_closed;
 	u32 nr_waiters;
 	u32 order;
+	struct stmk_conflict_record conflicts[STMK_NR_CAUSES];
 };
 
 /* A write on its way into a version list. */
@@ -204,6 +210,7 @@ struct stmk_staged {
  * @page:       what its owner maps
  * @id:         its number
  * @pid:        its process
+ * @process:    the same for stmk_env_pid(); the environment's, and void once @closed
  * @writable:   its owner may write the region
  * @busy:       a bit, held through each ioctl; it guards @staged and @bounce
  * @staged:     the commit under way
@@ -225,6 +232,9 @@ struct stmk_staged {
  * @lone:       see @node
  * @last:       the last finished transaction in the graph, for handle order
  * @scan:       the look's notes
+ * @culprit:    the object that its next abort is put down to
+ * @aborts:     how many of those in its page have been gathered
+ * @behind:     when a transaction of its was first found behind the clock
  * @waiter:     the node that sleeps until it is overtaken
  * @woken:      it has been
  * @eventfd:    to signal then
@@ -237,6 +247,7 @@ struct stmk_slot {
 	struct stmk_slot_page *page;
 	u32 id;
 	u32 pid;
+	struct pid *process;
 	bool writable;
 	unsigned long busy;
 	STMK_DECLARE_VEC(struct stmk_staged, staged);
@@ -263,6 +274,13 @@ struct stmk_slot {
 		u32 new_reads;	/* that the live one was given */
 		bool began;	/* the live one is new */
 	} scan;
+
+	u64 culprit;
+	u64 aborts;
+	struct {
+		u64 stamp;	/* one more than its start stamp */
+		u64 since;
+	} behind;
 
 	u32 waiter;
 	struct stmk_event woken;

@@ -159,6 +159,7 @@ static void install(struct search *search)
 	/* It is in the graph already, so the journal stays empty. */
 	region->looked = commit->stamp;
 	region->counts.reordered++;
+	trace_stmk_reorder(commit->slot, 0, commit->stamp, search->followers.first);
 	stmk_commit_publish(commit);
 }
 
@@ -180,6 +181,7 @@ int stmk_reorder_commit(struct stmk_commit *commit)
 	if (!err)
 		install(&search);
 	stmk_graph_release_edges(&search.region->graph);
+	commit->cause = err == -SPARE ? STMK_CAUSE_BUDGET : STMK_CAUSE_CYCLE;
 	if (err == -SPARE) {
 		search.region->counts.spare_aborts++;
 		err = -EAGAIN;

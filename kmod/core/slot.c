@@ -95,6 +95,7 @@ void stmk_slot_close(struct stmk_slot *slot)
 	stmk_wait_stop(slot, false);
 	stmk_slot_end(slot);
 	release_refs(slot, 0);
+	stmk_conflict_gather(slot);
 	slot->closed = true;
 	region->nr_slots[slot->writable]--;
 	region->nr_closed++;
@@ -154,7 +155,8 @@ void stmk_slot_end(struct stmk_slot *slot)
 		stmk_lease_release(slot);
 }
 
-static int reserve_batch(struct stmk_slot *slot, u32 count, u32 keep)
+/* The refs are left in the bounce buffer, or are @given there. */
+static int reserve_batch(struct stmk_slot *slot, u32 count, u32 keep, bool given)
 {
 	struct stmk_region *region = slot->region;
 	int got;
@@ -163,9 +165,12 @@ static int reserve_batch(struct stmk_slot *slot, u32 count, u32 keep)
 	release_refs(slot, keep);
 	if (slot->refs.len + count > RESERVE_MAX)
 		got = -E2BIG;
+	else if (stmk_vec_reserve(&slot->refs, count))
+		got = -ENOMEM;
+	else if (given)
+		got = stmk_table_claim(&region->table, slot->id, slot->bounce, count);
 	else
-		got = stmk_vec_reserve(&slot->refs, count) ?:
-		      stmk_table_reserve(&region->table, slot->id, slot->bounce, count);
+		got = stmk_table_reserve(&region->table, slot->id, slot->bounce, count);
 	if (got > 0) {
 		memcpy(slot->refs.at + slot->refs.len, slot->bounce, got * sizeof(u64));
 		slot->refs.len += got;
@@ -184,15 +189,33 @@ int stmk_slot_reserve(struct stmk_slot *slot, struct stmk_refs *refs, bool colle
 		return -EROFS;
 	if (!count)
 		return -EINVAL;
-	got = reserve_batch(slot, count, refs->keep);
+	got = reserve_batch(slot, count, refs->keep, false);
 	if (stmk_out_of_room(got) && collect) {
 		stmk_collect_all(slot->region, 0);
-		got = reserve_batch(slot, count, refs->keep);
+		got = reserve_batch(slot, count, refs->keep, false);
 	}
 	if (got < 0)
 		return got;
 	if (copy_to_user(u64_to_user_ptr(refs->refs), slot->bounce, got * sizeof(u64)))
 		return -EFAULT;
+	refs->count = got;
+	return 0;
+}
+
+int stmk_slot_claim(struct stmk_slot *slot, struct stmk_refs *refs)
+{
+	u32 count = min_t(u32, refs->count, RESERVE_BATCH);
+	int got;
+
+	if (!slot->writable)
+		return -EROFS;
+	if (!count)
+		return -EINVAL;
+	if (copy_from_user(slot->bounce, u64_to_user_ptr(refs->refs), count * sizeof(u64)))
+		return -EFAULT;
+	got = reserve_batch(slot, count, refs->keep, true);
+	if (got < 0)
+		return got;
 	refs->count = got;
 	return 0;
 }

@@ -2,11 +2,12 @@
 #include "table.h"
 
 /* The next would be the name buckets'. A page that gets here is retired, so no ref repeats. */
-#define LAST_GENERATION	(upper_32_bits(STMK_NAME_REF(0)) - 1)
+static_assert(STMK_GENERATION_MAX + 1 == STMK_NAME_REF(0) >> 32);
 
 int stmk_table_init(struct stmk_table *table, struct stmk_store *store)
 {
 	table->store = store;
+	table->untouched = STMK_NAME_BUCKETS;
 	table->nr_pages = store->heap - store->table;
 	table->full = kvcalloc(BITS_TO_LONGS(table->nr_pages), sizeof(long), STMK_GFP);
 	if (!table->full)
@@ -20,7 +21,7 @@ void stmk_table_destroy(struct stmk_table *table)
 	kvfree(table->full);
 }
 
-static struct stmk_page *get_table_page(struct stmk_table *table, unsigned long nr)
+struct stmk_page *stmk_table_get_page(struct stmk_table *table, unsigned long nr)
 {
 	unsigned long index = table->store->table + nr;
 	struct stmk_page *page = stmk_page_find(table->store, index);
@@ -33,6 +34,15 @@ static struct stmk_page *get_table_page(struct stmk_table *table, unsigned long 
 		return ERR_PTR(err);
 	table->nr_used++;
 	return stmk_page(table->store, index);
+}
+
+/* Gives the page up if none of its entries is taken. */
+void stmk_table_put_page(struct stmk_table *table, unsigned long nr)
+{
+	if (stmk_page(table->store, table->store->table + nr)->used)
+		return;
+	stmk_store_put(table->store, table->store->table + nr, 1);
+	table->nr_used--;
 }
 
 static u32 reserve_in_page(struct stmk_table *table, struct stmk_page *page, unsigned long nr,
@@ -52,7 +62,8 @@ static u32 reserve_in_page(struct stmk_table *table, struct stmk_page *page, uns
 	}
 	page->generation++;
 	page->used += got;
-	if (index == end || page->generation == LAST_GENERATION)
+	table->untouched = max_t(u32, table->untouched, index);
+	if (index == end || page->generation == STMK_GENERATION_MAX)
 		__set_bit(nr, table->full);
 	return got;
 }
@@ -66,7 +77,7 @@ int stmk_table_reserve(struct stmk_table *table, u32 owner, u64 *refs, u32 count
 
 	while (got < count) {
 		nr = find_next_zero_bit(table->full, table->nr_pages, nr);
-		page = nr < table->nr_pages ? get_table_page(table, nr) : ERR_PTR(-ENOSPC);
+		page = nr < table->nr_pages ? stmk_table_get_page(table, nr) : ERR_PTR(-ENOSPC);
 		if (IS_ERR(page))
 			return got ?: PTR_ERR(page);
 		got += reserve_in_page(table, page, nr, owner, refs + got, count - got);
@@ -81,7 +92,7 @@ int stmk_table_prepare_name(struct stmk_table *table, u64 ref)
 
 	if (stmk_entry_value(table, ref))
 		return 0;
-	page = get_table_page(table, lower_32_bits(ref) / STMK_ENTRIES_PER_PAGE);
+	page = stmk_table_get_page(table, lower_32_bits(ref) / STMK_ENTRIES_PER_PAGE);
 	if (IS_ERR(page))
 		return PTR_ERR(page);
 	page->used++;
@@ -95,10 +106,8 @@ void stmk_table_release(struct stmk_table *table, u32 index)
 	struct stmk_page *page = stmk_page(table->store, table->store->table + nr);
 
 	WRITE_ONCE(*stmk_entry(table, index), 0);
-	if (page->generation != LAST_GENERATION)
+	if (page->generation != STMK_GENERATION_MAX)
 		__clear_bit(nr, table->full);
-	if (!--page->used) {
-		stmk_store_put(table->store, table->store->table + nr, 1);
-		table->nr_used--;
-	}
+	page->used--;
+	stmk_table_put_page(table, nr);
 }

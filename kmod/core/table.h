@@ -16,6 +16,7 @@ struct stmk_table {
 	unsigned long *full;	/* a bit for each page that has no ref to give */
 	unsigned long nr_pages;
 	unsigned long nr_used;	/* pages */
+	u32 untouched;		/* no ref has had this index, or a later one */
 };
 
 int stmk_table_init(struct stmk_table *table, struct stmk_store *store);
@@ -23,6 +24,14 @@ void stmk_table_destroy(struct stmk_table *table);
 int stmk_table_reserve(struct stmk_table *table, u32 owner, u64 *refs, u32 count);
 int stmk_table_prepare_name(struct stmk_table *table, u64 ref);
 void stmk_table_release(struct stmk_table *table, u32 index);
+struct stmk_page *stmk_table_get_page(struct stmk_table *table, unsigned long nr);
+void stmk_table_put_page(struct stmk_table *table, unsigned long nr);
+
+/* table_copy.c */
+u32 stmk_table_refs(const struct stmk_table *table, u64 *next, u64 *refs, u32 room);
+u32 stmk_table_generations(const struct stmk_table *table, u64 *next, u32 *generations, u32 room);
+int stmk_table_raise(struct stmk_table *table, u64 span, u32 generation);
+int stmk_table_claim(struct stmk_table *table, u32 owner, const u64 *refs, u32 count);
 
 static inline u64 stmk_table_entries(const struct stmk_table *table)
 {

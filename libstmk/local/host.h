@@ -261,6 +261,14 @@ u64 stmk_shim_random(void);
 #define get_random_u64		stmk_shim_random
 #define ktime_get_ns		stmk_now
 
+/* Tracepoints */
+
+#define trace_stmk_commit(commit)			((void)0)
+#define trace_stmk_abort(slot, cause, ref)		((void)0)
+#define trace_stmk_abort_enabled()			false
+#define trace_stmk_reorder(slot, ref, stamp, before)	((void)0)
+#define trace_stmk_collect(region)			((void)0)
+
 #include "../clock.h"
 
 #endif

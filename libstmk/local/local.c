@@ -40,6 +40,11 @@ void stmk_env_defer(struct stmk_env *env)
 {
 }
 
+u32 stmk_env_pid(const struct stmk_slot *slot)
+{
+	return slot->pid;
+}
+
 static int membarrier(int cmd)
 {
 	return syscall(SYS_membarrier, cmd, 0, 0);

@@ -9,7 +9,7 @@
 #ifndef _UAPI_LINUX_STMK_LAYOUT_H
 #define _UAPI_LINUX_STMK_LAYOUT_H
 
-#include <linux/stmk.h>
+#include <linux/stmk_admin.h>
 
 #define STMK_LAYOUT		1
 
@@ -119,6 +119,7 @@ struct stmk_marks {
  * @pad1:	  alignment
  * @snapshots:	  a ring of the different stamps that its snapshots have had
  * @log:	  a ring of entries
+ * @conflicts:	  a ring of the refs at which it met @aborts
  */
 struct stmk_slot_page {
 	__u32 head;
@@ -137,6 +138,7 @@ struct stmk_slot_page {
 
 	__u64 snapshots[STMK_SNAPSHOT_STAMPS];
 	struct stmk_log_entry log[STMK_LOG_ENTRIES];
+	__u64 conflicts[STMK_CONFLICT_REFS];
 };
 
 /* With no flag, STMK_IOC_SYNC only waits for the gate to open. */
