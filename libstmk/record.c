@@ -22,6 +22,7 @@
 struct loan {
 	const void *data;
 	size_t size;
+	uint64_t entry;		/* of its read */
 };
 
 struct recorder {
@@ -32,9 +33,7 @@ struct recorder {
 	size_t size;
 	uint64_t nr_entries;	/* the header has those that are published */
 	uint64_t time;		/* of stmk_record_beginning() */
-	uint64_t begin;		/* the present transaction's first entry */
 	bool live;
-	/* One for each of its reads, which follow @begin. */
 	struct loan *loans;
 	size_t nr_loans, max_loans;
 };
@@ -271,7 +270,6 @@ void stmk_record_begun(struct recorder *r, uint32_t mode, uint64_t start)
 	if (r->header->error || !make_room(r, 1, 0))
 		return;
 	r->live = true;
-	r->begin = r->nr_entries;
 	r->nr_loans = 0;
 	append(r, (struct record_entry){
 		.type = RECORD_BEGIN, .detail = mode, .time = r->time, .stamp = start,
@@ -292,7 +290,7 @@ static bool lend(struct recorder *r, const void *data, size_t size)
 		r->loans = loans;
 		r->max_loans = max;
 	}
-	r->loans[r->nr_loans++] = (struct loan){ data, size };
+	r->loans[r->nr_loans++] = (struct loan){ data, size, r->nr_entries };
 	return true;
 }
 
@@ -309,10 +307,10 @@ void stmk_record_read(struct recorder *r, uint64_t ref, const void *data, size_t
 }
 
 /* Bytes that changed while the program held them are recorded as a second read. */
-static void check_loans(struct recorder *r, size_t first)
+void stmk_record_release(struct recorder *r)
 {
-	for (size_t i = first; r->live && i < r->nr_loans; i++) {
-		struct record_entry before = *entry_at(r, r->begin + 1 + i), after = before;
+	for (size_t i = 0; r->live && i < r->nr_loans; i++) {
+		struct record_entry before = *entry_at(r, r->loans[i].entry), after = before;
 
 		hash(&after, r->loans[i].data, r->loans[i].size);
 		if (memcmp(&after, &before, sizeof(after)) && make_room(r, 1, 0)) {
@@ -320,12 +318,12 @@ static void check_loans(struct recorder *r, size_t first)
 			publish(r);
 		}
 	}
-	r->nr_loans = first;
+	r->nr_loans = 0;
 }
 
 void stmk_record_ending(struct recorder *r)
 {
-	check_loans(r, 0);
+	stmk_record_release(r);
 }
 
 static void append_change(struct recorder *r, const struct stmk_write *write)
@@ -349,7 +347,7 @@ struct stmk_commit_args *stmk_record_commit(struct recorder *r, struct stmk_comm
 	uint32_t count = args->nr_writes;
 	struct record_receipt *receipt;
 
-	check_loans(r, 0);
+	stmk_record_release(r);
 	if (!r->live || !make_room(r, 2ull * count + 1, record_receipt_size(count)))
 		return args;
 	/* An allocation finds that nothing has its ref. */
@@ -380,27 +378,4 @@ void stmk_record_ended(struct recorder *r, enum record_outcome outcome)
 	append(r, (struct record_entry){ .type = RECORD_END, .detail = outcome, .time = now() });
 	publish(r);
 	r->live = false;
-}
-
-size_t stmk_record_nr_reads(const struct recorder *r)
-{
-	return r->nr_loans;
-}
-
-void stmk_record_rollback(struct recorder *r, size_t nr_kept)
-{
-	uint64_t begin = r->begin;
-
-	if (r->nr_loans > nr_kept)
-		check_loans(r, nr_kept);
-	stmk_record_ended(r, RECORD_ABORTED);
-	if (r->header->error || !make_room(r, 1 + nr_kept, 0))
-		return;
-	/* The heir keeps the first begin, since that is when its reads were made. */
-	r->begin = r->nr_entries;
-	for (size_t i = 0; i <= nr_kept; i++)
-		append(r, *entry_at(r, begin + i));
-	publish(r);
-	r->nr_loans = nr_kept;
-	r->live = true;
 }

@@ -24,10 +24,12 @@ void stmk_record_begun(struct recorder *recorder, uint32_t mode, uint64_t start)
 
 /*
  * A read of a committed version; @size 0 if there is none. @data must stay
- * readable until stmk_record_commit() or stmk_record_ending().
+ * readable until stmk_record_release(), stmk_record_commit() or stmk_record_ending().
  */
 void stmk_record_read(struct recorder *recorder, uint64_t ref, const void *data, size_t size,
 		      uint64_t stamp);
+/* Looks for the last time at the bytes of the reads so far. */
+void stmk_record_release(struct recorder *recorder);
 
 /* Before a commit that changes something. Gives the copy of @args to pass to the engine. */
 struct stmk_commit_args *stmk_record_commit(struct recorder *recorder,
@@ -36,9 +38,5 @@ struct stmk_commit_args *stmk_record_commit(struct recorder *recorder,
 void stmk_record_ending(struct recorder *recorder);
 /* After every end. It voids what stmk_record_commit() gave. */
 void stmk_record_ended(struct recorder *recorder, enum record_outcome outcome);
-
-/* A partial rollback: an abort, and a new transaction that inherits the first @nr_kept reads. */
-size_t stmk_record_nr_reads(const struct recorder *recorder);
-void stmk_record_rollback(struct recorder *recorder, size_t nr_kept);
 
 #endif

@@ -104,6 +104,9 @@ static __attribute__((noreturn)) void roll_back(struct stmk_tx *tx)
 	stmk_index_empty(&rollback->index);
 	reindex(rollback);
 
+	/* Plain reads are copies in the arena, and the heir's go with the restore. */
+	if (tx->recorder && tx->region && !tx->region->store)
+		stmk_record_release(tx->recorder);
 	stmk_checkpoint_restore(tx, points);
 	/* Without a transaction for them to run in, they wait for stmk_run(). */
 	if (!err)

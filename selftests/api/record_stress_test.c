@@ -5,6 +5,7 @@
  * Inside its bodies each worker also takes steps on handles of its own, so that
  * transactions overlap however few CPUs there are.
  */
+#include <inttypes.h>
 #include <sched.h>
 
 #include <kselftest_harness.h>
@@ -26,6 +27,7 @@
 struct plan {
 	unsigned int modes[12];
 	unsigned int nr_modes;
+	unsigned int yield_odds;
 	unsigned int open_flags;
 	uint64_t max_bytes;
 	size_t big_write;
@@ -94,11 +96,15 @@ static void rebind(struct stmk_tx *tx, struct job *job, const char *name)
 
 static void modify(struct stmk_tx *tx, struct job *job)
 {
-	uint64_t *words = stmk_modify(tx, pick(job), 2 * sizeof(*words));
+	stmk_ref ref = pick(job);
+	uint64_t *words = stmk_modify(tx, ref, 2 * sizeof(*words));
 
+	if (!words)
+		return;
 	/* Few values, so that they repeat. */
-	if (words)
-		words[0] = (words[0] + 1) % 4;
+	words[0] = (words[0] + 1) % 4;
+	if (test_below(&job->random, 4))
+		stmk_publish(tx, ref);
 }
 
 static int modify_and_fail(struct stmk_tx *tx, void *job)
@@ -168,7 +174,10 @@ static void step_aside(struct worker *worker)
 		test_below(&worker->random, SIDE_HANDLES - 1) : SIDE_HANDLES - 1];
 
 	if (!side->steps) {
-		int err = stmk_begin(side->tx, new_job(worker, &side->job));
+		unsigned int mode = new_job(worker, &side->job) & ~STMK_MAY_FORWARD;
+		/* A handle cannot roll back, and one that forwarded would wait for this thread. */
+		bool able = mode != STMK_ROLLBACK && mode != STMK_FORWARD;
+		int err = stmk_begin(side->tx, able ? mode : STMK_REORDER);
 
 		if (err) {
 			worker->err = err;
@@ -184,7 +193,7 @@ static void step_aside(struct worker *worker)
 
 static void let_others_in(struct worker *worker)
 {
-	if (!test_below(&worker->random, 50))
+	if (!test_below(&worker->random, worker->arena->plan.yield_odds))
 		sched_yield();
 	/* Later attempts are left alone, since one with priority would wait for itself. */
 	while (worker->attempts < 3 && test_below(&worker->random, 3))
@@ -277,7 +286,7 @@ static void kill_workers(struct arena *arena, struct workers *workers)
 
 struct totals {
 	unsigned int by_status[TX_ABORTED + 1];
-	uint64_t commits, reordered;
+	uint64_t commits, reordered, rollbacks, forwarded;
 };
 
 static void run_round(struct __test_metadata *_metadata, struct arena *arena, enum stmk_order order,
@@ -312,6 +321,8 @@ static void run_round(struct __test_metadata *_metadata, struct arena *arena, en
 		totals->by_status[i] += j->by_status[i];
 	totals->commits += stats.commits;
 	totals->reordered += stats.reordered;
+	totals->rollbacks += stats.rollbacks;
+	totals->forwarded += stats.forwarded;
 	test_record_stop();
 }
 
@@ -335,10 +346,11 @@ static struct totals stress(struct __test_metadata *_metadata, enum stmk_order o
 		};
 		run_round(_metadata, arena, order, &totals);
 	}
-	TH_LOG("%u committed, %u aborted, %u killed live, %u in mid-commit; %llu reordered",
+	TH_LOG("%u committed, %u aborted, %u killed live, %u in mid-commit",
 	       totals.by_status[TX_COMMITTED], totals.by_status[TX_ABORTED],
-	       totals.by_status[TX_LIVE], totals.by_status[TX_PENDING],
-	       (unsigned long long)totals.reordered);
+	       totals.by_status[TX_LIVE], totals.by_status[TX_PENDING]);
+	TH_LOG("%" PRIu64 " reordered, %" PRIu64 " rollbacks, %" PRIu64 " values forwarded",
+	       totals.reordered, totals.rollbacks, totals.forwarded);
 	EXPECT_TRUE(test_is_local() || totals.by_status[TX_LIVE]);
 	return totals;
 }
@@ -355,13 +367,17 @@ FIXTURE_TEARDOWN(order) {}
 static const struct plan reordering = {
 	.modes = { [0 ... 3] = STMK_REORDER, STMK_READ_ONLY, STMK_RESTART },
 	.nr_modes = 6,
+	.yield_odds = 50,
 };
 
 static const struct plan every_mode = {
 	.modes = {
-		STMK_AUTO, STMK_RESTART, STMK_REORDER, STMK_REORDER, STMK_READ_ONLY, STMK_SNAPSHOT,
+		STMK_AUTO, STMK_AUTO | STMK_MAY_ROLLBACK | STMK_MAY_FORWARD, STMK_RESTART,
+		STMK_REORDER, STMK_ROLLBACK, STMK_ROLLBACK, STMK_FORWARD, STMK_FORWARD,
+		STMK_FORWARD, STMK_FORWARD, STMK_READ_ONLY, STMK_SNAPSHOT,
 	},
-	.nr_modes = 6,
+	.nr_modes = 12,
+	.yield_odds = 3,
 };
 
 TEST_F(order, full_of_reorderings)
@@ -373,7 +389,11 @@ TEST_F(order, full_of_reorderings)
 
 TEST_F(order, every_mode)
 {
-	stress(_metadata, variant->order, every_mode);
+	struct totals totals = stress(_metadata, variant->order, every_mode);
+
+	EXPECT_GT(totals.reordered, 0);
+	EXPECT_GT(totals.rollbacks, 0);
+	EXPECT_GT(totals.forwarded, 0);
 }
 
 TEST_F(order, plain_ioctls)

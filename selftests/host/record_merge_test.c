@@ -61,7 +61,8 @@ static void begin(int handle, uint64_t clock)
 static void got(int handle, uint64_t ref, int64_t value, uint64_t stamp)
 {
 	static int64_t loans[HANDLES][8];
-	int64_t *loan = &loans[handle][stmk_record_nr_reads(handles[handle])];
+	static unsigned int count[HANDLES];
+	int64_t *loan = &loans[handle][count[handle]++ % 8];
 
 	*loan = value;
 	stmk_record_read(handles[handle], ref, loan, sizeof(*loan), stamp);
@@ -318,22 +319,6 @@ TEST_F(merge, half_a_killed_commit)
 	begin(0, 2);
 	got(0, X, 1, 2);
 	got(0, Y, 0, 1);
-	EXPECT_REPORT("not opaque");
-}
-
-TEST_F(merge, rollback_inherits_the_kept_reads)
-{
-	update(1, 1, CHANGES(WRITE(X, 1), WRITE(Y, 1)));
-	begin_as(0, MODE_ROLLBACK, 1);
-	got(0, X, 1, 1);
-	got(0, Y, 1, 1);
-	update(1, 2, CHANGES(WRITE(Y, 2)));
-	stmk_record_rollback(handles[0], 1);
-	got(0, Y, 2, 2);
-	EXPECT_OPAQUE();
-	EXPECT_EQ(4, test_record_judge(dir)->reads);
-	update(1, 3, CHANGES(WRITE(X, 3), WRITE(Z, 3)));
-	got(0, Z, 3, 3);
 	EXPECT_REPORT("not opaque");
 }
 
