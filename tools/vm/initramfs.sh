@@ -178,7 +178,7 @@ add_program() {
 	fi
 }
 
-# add_system KERNEL-DIR BUSYBOX-DIR: what every guest has
+# add_system BUSYBOX-DIR: what every guest has
 add_system() {
 	local dir
 
@@ -188,8 +188,7 @@ add_system() {
 	for dir in bin sbin lib lib64; do
 		ln -s "usr/$dir" "$root/$dir"
 	done
-	cp "$top/tools/vm/init" "$2/bin/busybox" "$root/.vm"
-	cp -r "$1/modules" "$root/.vm"
+	cp "$top/tools/vm/init" "$1/bin/busybox" "$root/.vm"
 	ln -s .vm/init "$root/init"
 	printf '%s\n' root:x:0:0::/root:/bin/sh nobody:x:65534:65534::/:/bin/sh >"$root/etc/passwd"
 	printf '%s\n' root:x:0: nogroup:x:65534: >"$root/etc/group"
