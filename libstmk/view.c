@@ -276,7 +276,8 @@ static int adopt(struct stmk_view *view, bool stale)
 int stmk_view_resume(struct stmk_view *view)
 {
 	view->head = READ_ONCE(view->page->head) & ~STMK_LOG_LIVE;
-	return adopt(view, true);
+	/* Once it is overtaken, only a look has more to tell. */
+	return adopt(view, !is_overtaken(view));
 }
 
 /*

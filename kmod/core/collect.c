@@ -6,11 +6,11 @@
 #include "engine.h"
 
 /* Old versions that make a collection worth a look of its own, and worth joining another. */
-#define FRESH_FOR_LOOK	8192
-#define FRESH_FOR_SWEEP	2048
+#define FRESH_FOR_LOOK	STMK_TUNABLE(8192, fresh_for_look)
+#define FRESH_FOR_SWEEP	STMK_TUNABLE(2048, fresh_for_sweep)
 #define FRESH_BYTES	(4ULL << 20)
 /* Versions that one step passes. */
-#define SWEEP_STEP	128
+#define SWEEP_STEP	STMK_TUNABLE(128, sweep_step)
 /* Objects whose cache misses it overlaps. */
 #define SWEEP_AHEAD	32
 /* Reads of dropped nodes that a collection frees before it lets others have the lock. */

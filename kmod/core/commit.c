@@ -85,6 +85,18 @@ static int validate(struct stmk_commit *commit)
 	return live->mode == STMK_TX_REORDER ? IN_THE_PAST : -EAGAIN;
 }
 
+/* A write might have gone under the free, had a budget not let the object be forgotten. */
+static int refuse_forgotten(const struct stmk_commit *commit, const struct stmk_write *write)
+{
+	struct stmk_region *region = commit->slot->region;
+
+	if (write->op != STMK_OP_WRITE || commit->live.mode != STMK_TX_REORDER ||
+	    region->cut <= max(commit->live.began, region->snapshot))
+		return -ESTALE;
+	region->counts.spare_aborts++;
+	return -EAGAIN;
+}
+
 static int place_one(struct stmk_commit *commit, struct stmk_staged *w)
 {
 	struct stmk_region *region = commit->slot->region;
@@ -97,7 +109,7 @@ static int place_one(struct stmk_commit *commit, struct stmk_staged *w)
 	if (write->op == STMK_OP_WRITE && STMK_IS_NAME_REF(write->ref))
 		return stmk_table_prepare_name(&region->table, write->ref);
 	if (!w->below)
-		return -ESTALE;
+		return refuse_forgotten(commit, write);
 
 	size = w->old->size;
 	/* Nothing is placed after a free, but a write may yet go under it. */
@@ -211,6 +223,8 @@ void stmk_commit_link(struct stmk_commit *commit)
 					  stmk_entry_for(w->write.ref, w->cell));
 	}
 
+	if (commit->blind)
+		region->blind.last = commit->stamp;
 	if (commit->live.node) {
 		commit->live.node->stamp = commit->stamp;
 		commit->live.node->flags |= commit->blind ? STMK_NODE_BLIND : 0;

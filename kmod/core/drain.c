@@ -58,6 +58,22 @@ static u32 writes_end(struct stmk_region *region, u64 stamp)
 					commit_at(region, stamp + 1)->writes;
 }
 
+static void link_read(struct stmk_look *look, u32 cell, const struct stmk_log_entry *read)
+{
+	struct stmk_graph *graph = &look->region->graph;
+	const struct stmk_node *node = stmk_node(graph, cell);
+	u32 writer;
+
+	/* Whoever precedes a writer before a cut precedes all those after it anyway. */
+	if (read->stamp <= look->old_cut && node->horizon > look->old_cut)
+		return;
+	writer = stmk_graph_writer(graph, read->stamp);
+	/* With a limit its reads are not kept, so only the edge shows a repeat. */
+	if (node->limit == STMK_NEVER || !stmk_graph_has_edge(graph, writer, cell))
+		must(look, stmk_graph_add_edge(graph, writer, cell, STMK_EDGE_WRITE_READ,
+					       read->ref));
+}
+
 /*
  * Gives @cell the reads from @pos up to @end or the next transaction. Returns how
  * many were new, or an error. Edges from writers that have no node yet are left
@@ -81,8 +97,7 @@ static int add_reads(struct stmk_look *look, struct stmk_slot *slot, u32 cell, u
 		if (ret < 0)
 			return ret;
 		if (ret)
-			must(look, stmk_graph_add_edge(graph, stmk_graph_writer(graph, read.stamp),
-						       cell, STMK_EDGE_WRITE_READ, read.ref));
+			link_read(look, cell, &read);
 		added += closed ? 0 : ret;
 	}
 	look->reads += added;

@@ -27,6 +27,7 @@ struct stmk_live {
  * @windows:    all that live transactions have
  * @blind_from: the start of the one that blind writes open, or STMK_NEVER
  * @floor:      the earliest stamp in any
+ * @old_cut:    the region's cut before this look
  * @fence:      whether readers fence for themselves afterwards
  * @strict:     a budget ran out, so nothing is reordered across these commits
  * @reads:      how many went into the readers' table
@@ -36,6 +37,7 @@ struct stmk_look {
 	struct stmk_windows windows;
 	u64 blind_from;
 	u64 floor;
+	u64 old_cut;
 	bool fence;
 	bool strict;
 	u64 reads;
@@ -159,6 +161,7 @@ int stmk_overtake(struct stmk_region *region, const struct stmk_journal_write *w
 void stmk_cut_snapshots(struct stmk_look *look);
 void stmk_cut_strict(struct stmk_look *look);
 void stmk_find_windows(struct stmk_look *look);
+bool stmk_root_recall(const struct stmk_slot *slot, struct stmk_walk *walk);
 void stmk_root_walk(struct stmk_slot *slot, struct stmk_walk *walk);
 void stmk_roots_inherit(struct stmk_region *region, u64 through, u64 first);
 

@@ -10,6 +10,11 @@
 #include <linux/stmk_admin.h>
 #include <linux/stmk_layout.h>
 
+/* A constant, and the name by which tests make it small to reach what lies beyond it. */
+#ifndef STMK_TUNABLE
+#define STMK_TUNABLE(value, ...)	(value)
+#endif
+
 /* The environment's own state for one region. */
 struct stmk_env;
 struct stmk_slot;

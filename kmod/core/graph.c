@@ -49,6 +49,7 @@ int stmk_graph_add_node(struct stmk_graph *graph, const struct stmk_node *node, 
 	if (err)
 		return err;
 	*stmk_node(graph, *cell) = *node;
+	stmk_memo_add_node(graph, stmk_node(graph, *cell));
 	*stmk_vec_push(&graph->nodes) = (struct stmk_keyed){ node->start, *cell };
 	return 0;
 }
@@ -59,6 +60,7 @@ void stmk_graph_finish(struct stmk_graph *graph, struct stmk_node *node, u64 end
 		return;
 	node->flags &= ~STMK_NODE_LIVE;
 	node->end = end;
+	stmk_memo_end(graph, node);
 	graph->nr_finished_reads += node->nr_reads;
 }
 
@@ -172,7 +174,30 @@ int stmk_graph_add_edge(struct stmk_graph *graph, u32 from, u32 to, u32 kind, u6
 	graph->spare_edges = edge->next;
 	*edge = (struct stmk_edge){ .ref = ref, .to = to | kind, .next = node->edges };
 	node->edges = cell;
+	stmk_memo_add_edge(graph, node, to);
 	return 0;
+}
+
+/* An edge that is found moves to the front, so that to ask again is cheap. */
+bool stmk_graph_has_edge(struct stmk_graph *graph, u32 from, u32 to)
+{
+	struct stmk_edge *edge;
+	struct stmk_node *node;
+	u32 *link, cell;
+
+	if (!from)
+		return false;
+	node = stmk_node(graph, from);
+	for (link = &node->edges; (cell = *link); link = &edge->next) {
+		edge = stmk_edge(graph, cell);
+		if ((edge->to & ~STMK_EDGE_KIND) != to)
+			continue;
+		*link = edge->next;
+		edge->next = node->edges;
+		node->edges = cell;
+		return true;
+	}
+	return false;
 }
 
 /* Makes @node follow every writer up to @start, which takes no memory. */
@@ -181,6 +206,7 @@ void stmk_graph_raise(struct stmk_graph *graph, struct stmk_node *node, u64 star
 	if (start > node->start) {
 		node->start = start;
 		graph->nr_sorted = 0;
+		graph->memos = 0;
 	}
 }
 

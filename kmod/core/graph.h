@@ -12,19 +12,11 @@
 #include "readers.h"
 
 /* Budgets for what finished transactions leave in the graph. */
-#ifndef STMK_BUDGET_NODES
-#define STMK_BUDGET_NODES	32768
-#endif
-#ifndef STMK_BUDGET_EDGES
-#define STMK_BUDGET_EDGES	131072
-#endif
-#ifndef STMK_BUDGET_READS
-#define STMK_BUDGET_READS	SZ_1M
-#endif
+#define STMK_BUDGET_NODES	STMK_TUNABLE(32768, nodes)
+#define STMK_BUDGET_EDGES	STMK_TUNABLE(131072, edges)
+#define STMK_BUDGET_READS	STMK_TUNABLE(SZ_1M, reads)
 /* For one search for a commit's place, and for one collection's walks, in nodes and edges. */
-#ifndef STMK_BUDGET_STEPS
-#define STMK_BUDGET_STEPS	SZ_4M
-#endif
+#define STMK_BUDGET_STEPS	STMK_TUNABLE(SZ_4M, steps)
 
 #define STMK_NODE_LIVE		BIT(0)
 #define STMK_NODE_WAITING	BIT(1)	/* aborted, and asleep until it is overtaken */
@@ -43,6 +35,9 @@
  *	      another's reordering until the next walk.
  * @limit:    every writer stamped later follows it
  * @mark:     the last walk that reached it
+ * @memos:    a bit for each memo that has it as a follower; see memo.c
+ * @walked:   as a root: the steps of its walks since it last had a memo
+ * @memo:     and the number of that memo
  * @edges:    the first of its outgoing edges
  * @reads:    the first of its entries in the readers' table
  * @nr_reads: how many those are
@@ -61,6 +56,9 @@ struct stmk_node {
 	u64 horizon;
 	u64 limit;
 	u64 mark;
+	u64 memos;
+	u64 walked;
+	u32 memo;
 	u32 edges;
 	u32 reads;
 	u32 nr_reads;
@@ -114,12 +112,15 @@ struct stmk_graph {
 	u32 spare_edges;			/* reserved cells */
 	u32 dropped;
 	u64 walks;
+	u64 memos;				/* a bit for each that is up to date */
+	u32 memo_roots[64];
 	bool real_time;
 };
 
 /**
  * struct stmk_walk - the followers of one node, which can be extended
  * @mark:  what it leaves on the nodes
+ * @memo:  the bit that stands in for that, if they were remembered; then it cannot be extended
  * @first: the earliest writer among them
  * @limit: every later writer is one too
  * @steps: the work so far
@@ -130,6 +131,7 @@ struct stmk_graph {
  */
 struct stmk_walk {
 	u64 mark;
+	u64 memo;
 	u64 first;
 	u64 limit;
 	u64 steps;
@@ -152,6 +154,7 @@ u32 stmk_graph_writer(const struct stmk_graph *graph, u64 stamp);
 int stmk_graph_reserve_edges(struct stmk_graph *graph, u64 count, enum stmk_claim claim);
 void stmk_graph_release_edges(struct stmk_graph *graph);
 int stmk_graph_add_edge(struct stmk_graph *graph, u32 from, u32 to, u32 kind, u64 ref);
+bool stmk_graph_has_edge(struct stmk_graph *graph, u32 from, u32 to);
 void stmk_graph_raise(struct stmk_graph *graph, struct stmk_node *node, u64 start);
 void stmk_graph_sort(struct stmk_graph *graph);
 
@@ -162,6 +165,12 @@ bool stmk_graph_reap(struct stmk_graph *graph, u64 budget);
 void stmk_walk_start(struct stmk_graph *graph, struct stmk_walk *walk, u32 root);
 void stmk_walk_extend(struct stmk_graph *graph, struct stmk_walk *walk, u32 cell);
 bool stmk_walk_has_writer(const struct stmk_graph *graph, const struct stmk_walk *walk, u64 stamp);
+
+u64 stmk_memo_bit(const struct stmk_graph *graph, u32 cell);
+void stmk_memo_consider(struct stmk_graph *graph, const struct stmk_walk *walk);
+void stmk_memo_end(struct stmk_graph *graph, const struct stmk_node *node);
+void stmk_memo_add_node(const struct stmk_graph *graph, struct stmk_node *node);
+void stmk_memo_add_edge(struct stmk_graph *graph, const struct stmk_node *from, u32 to);
 
 static inline struct stmk_node *stmk_node(const struct stmk_graph *graph, u32 cell)
 {
@@ -176,6 +185,12 @@ static inline struct stmk_edge *stmk_edge(const struct stmk_graph *graph, u32 ce
 static inline bool stmk_overtaken(const struct stmk_node *node)
 {
 	return node->first != STMK_NEVER;
+}
+
+/* The earliest writer that follows whatever precedes @node. */
+static inline u64 stmk_node_first(const struct stmk_node *node)
+{
+	return min(node->first, node->stamp ?: STMK_NEVER);
 }
 
 /* Whether a transaction in this mode goes on to older versions once it is overtaken. */

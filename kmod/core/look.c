@@ -77,6 +77,7 @@ void stmk_look_begin(struct stmk_look *look, struct stmk_region *region, unsigne
 	look->strict = region->open &&
 		       (flags & STMK_LOOK_STRICT || stmk_collect_over_budget(region));
 	look->reads = 0;
+	look->old_cut = region->cut;
 	set_gate(region, region->gate | closed);
 	look->fence = fence(region);
 

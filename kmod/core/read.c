@@ -68,7 +68,7 @@ static int read_reorders(struct stmk_slot *slot, u64 ref, u64 stamp)
 	struct stmk_node *node;
 	int err;
 
-	if (!writer)
+	if (!writer || stmk_graph_has_edge(graph, writer, slot->node))
 		return 0;
 	err = stmk_graph_reserve_edges(graph, 1, STMK_CLAIM_LIVE);
 	if (err)
@@ -104,6 +104,28 @@ static int read_by_graph(struct stmk_slot *slot, u64 ref, u32 *cell)
 	return err;
 }
 
+/* Spares the root a look if the graph has the answer already, and the read adds nothing to it. */
+static int read_past(struct stmk_slot *slot, u64 ref, u32 *cell)
+{
+	struct stmk_region *region = slot->region;
+	struct stmk_graph *graph = &region->graph;
+	struct stmk_walk known;
+	u64 stamp;
+
+	stmk_root_recall(slot, &known);
+	for (; *cell; *cell = stmk_version(&region->store, *cell)->older) {
+		stamp = stmk_version(&region->store, *cell)->stamp;
+		if (plainly_follows(region, slot->tx, *cell) ||
+		    (known.memo && stmk_walk_has_writer(graph, &known, stamp)))
+			continue;
+		if (stamp < slot->tx->horizon ||
+		    stmk_graph_has_edge(graph, stmk_graph_writer(graph, stamp), slot->node))
+			return 0;
+		return read_by_graph(slot, ref, cell);
+	}
+	return 0;
+}
+
 static int choose_logged(struct stmk_slot *slot, const struct stmk_live *live, u64 ref, u32 *cell)
 {
 	struct stmk_region *region = slot->region;
@@ -112,7 +134,6 @@ static int choose_logged(struct stmk_slot *slot, const struct stmk_live *live, u
 	const struct stmk_node *tx = live->node;
 	/* Reads made since the last look cannot give a horizon earlier than it found. */
 	bool stale = !(tx && tx->first <= region->looked) && stmk_log_is_stale(slot, live);
-	bool early;
 
 	if (stale && past)
 		return read_by_graph(slot, ref, cell);
@@ -124,15 +145,12 @@ static int choose_logged(struct stmk_slot *slot, const struct stmk_live *live, u
 	*cell = stmk_latest(&region->table, ref);
 	if (!tx || !stmk_overtaken(tx))
 		return 0;
-	while (past && *cell && plainly_follows(region, tx, *cell))
-		*cell = stmk_version(store, *cell)->older;
-	early = stmk_version_stamp(store, *cell) < tx->horizon;
 	if (past)
-		return early ? 0 : read_by_graph(slot, ref, cell);
+		return read_past(slot, ref, cell);
 	if (slot->error)
 		return slot->error;
 	/* A free may have been forgotten, and with it the stamp that would rule this read out. */
-	if (early && (*cell || STMK_IS_NAME_REF(ref)))
+	if (stmk_version_stamp(store, *cell) < tx->horizon && (*cell || STMK_IS_NAME_REF(ref)))
 		return 0;
 	region->counts.aborts++;
 	stmk_conflict_note(slot, STMK_CAUSE_READ, ref);

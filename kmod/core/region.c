@@ -31,6 +31,7 @@ struct stmk_region *stmk_region_create(struct stmk_env *env, u64 max_bytes, u32 
 	stmk_event_init(&region->turns);
 	stmk_graph_init(&region->graph, &region->heap, order == STMK_REGION_REAL_TIME);
 	region->order = order;
+	region->blind.from = STMK_NEVER;
 
 	err = stmk_store_init(&region->store, env, max_bytes);
 	err = err ?: stmk_heap_init(&region->heap, &region->store);

@@ -14,7 +14,7 @@
 #include "version.h"
 
 /* While a transaction may go under a blind write, old versions may take this share of a region. */
-#define STMK_BUDGET_KEPT_SHARE	8
+#define STMK_BUDGET_KEPT_SHARE	STMK_TUNABLE(8, kept_share)
 
 #define STMK_NR_CAUSES		(STMK_CAUSE_DOOMED + 1)
 
@@ -122,6 +122,18 @@ struct stmk_lease {
 };
 
 /**
+ * struct stmk_blind - the window that blind writes open
+ * @last:  the stamp of the last commit that had one
+ * @since: for transactions that began here
+ * @from:  the window starts here; STMK_NEVER if that is not known
+ */
+struct stmk_blind {
+	u64 last;
+	u64 since;
+	u64 from;
+};
+
+/**
  * struct stmk_region - everything that a region's members share
  * @lock:       guards all the rest
  * @header:     the start of the store
@@ -139,6 +151,7 @@ struct stmk_lease {
  * @counts:     for STMK_IOC_STAT
  * @graph:      as of @looked
  * @open:       a window reaches past @looked, so the graph needs every transaction
+ * @blind:      blind writes
  * @cut:        the last stamp across which nothing may be reordered
  * @snapshot:   the last such stamp that a snapshot set, and not a budget
  * @pruned:     how many nodes the last pruning left
@@ -171,6 +184,7 @@ struct stmk_region {
 
 	struct stmk_graph graph;
 	bool open;
+	struct stmk_blind blind;
 	u64 cut;
 	u64 snapshot;
 	u32 pruned;

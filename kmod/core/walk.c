@@ -17,7 +17,7 @@ static void enter(struct stmk_graph *graph, struct stmk_walk *walk, u32 cell)
 	node->mark = walk->mark;
 	node->next = walk->stack;
 	walk->stack = cell;
-	walk->first = min3(walk->first, node->first, node->stamp ?: STMK_NEVER);
+	walk->first = min(walk->first, stmk_node_first(node));
 	walk->limit = min(walk->limit, node->limit);
 }
 
@@ -61,6 +61,7 @@ void stmk_walk_start(struct stmk_graph *graph, struct stmk_walk *walk, u32 root)
 /* Whether the writer with @stamp follows. All between @first and @limit have nodes. */
 bool stmk_walk_has_writer(const struct stmk_graph *graph, const struct stmk_walk *walk, u64 stamp)
 {
+	const struct stmk_node *node;
 	u32 cell;
 
 	if (stamp > walk->limit || stamp == walk->first)
@@ -68,5 +69,8 @@ bool stmk_walk_has_writer(const struct stmk_graph *graph, const struct stmk_walk
 	if (stamp < walk->first)
 		return false;
 	cell = stmk_graph_writer(graph, stamp);
-	return cell && stmk_node(graph, cell)->mark == walk->mark;
+	if (!cell)
+		return false;
+	node = stmk_node(graph, cell);
+	return walk->memo ? node->memos & walk->memo : node->mark == walk->mark;
 }

@@ -121,7 +121,7 @@ static u64 last_overlapping(const struct stmk_region *region, u64 stamp)
  * A commit may go under a blind write made since it began, and then precedes all
  * that its writer does. Returns the earliest stamp that this can reach.
  */
-static u64 blind_window(const struct stmk_region *region, u64 since)
+static u64 find_blind_window(const struct stmk_region *region, u64 since)
 {
 	const struct stmk_graph *graph = &region->graph;
 	const struct stmk_node *node;
@@ -141,6 +141,20 @@ static u64 blind_window(const struct stmk_region *region, u64 since)
 			from = min(from, reach);
 	}
 	return from;
+}
+
+/* The search passes every writer since, so its answer is kept until a reordering spoils it. */
+static u64 blind_window(struct stmk_region *region, u64 since)
+{
+	struct stmk_blind *blind = &region->blind;
+
+	if (blind->last <= since)
+		return STMK_NEVER;
+	if (blind->since != since || blind->from == STMK_NEVER) {
+		blind->since = since;
+		blind->from = find_blind_window(region, since);
+	}
+	return blind->from;
 }
 
 void stmk_find_windows(struct stmk_look *look)
@@ -180,16 +194,29 @@ void stmk_find_windows(struct stmk_look *look)
 	}
 }
 
-/* Finds the followers of @slot's live transaction, which makes its marks exact. */
+/*
+ * Gives the followers of @slot's root that are known without a walk. Returns
+ * whether those are all, as of the last look.
+ */
+bool stmk_root_recall(const struct stmk_slot *slot, struct stmk_walk *walk)
+{
+	*walk = (struct stmk_walk){ .first = slot->tx->first, .limit = slot->tx->limit };
+	if (!slot->node)
+		return true;
+	walk->memo = stmk_memo_bit(&slot->region->graph, slot->node);
+	return walk->memo;
+}
+
+/* Finds the followers of @slot's root, which makes its marks exact. */
 void stmk_root_walk(struct stmk_slot *slot, struct stmk_walk *walk)
 {
+	struct stmk_graph *graph = &slot->region->graph;
 	struct stmk_node *tx = slot->tx;
 
-	if (!slot->node) {
-		*walk = (struct stmk_walk){ .first = tx->first, .limit = tx->limit };
-		return;
+	if (!stmk_root_recall(slot, walk)) {
+		stmk_walk_start(graph, walk, slot->node);
+		stmk_memo_consider(graph, walk);
 	}
-	stmk_walk_start(&slot->region->graph, walk, slot->node);
 	tx->first = walk->first;
 	tx->horizon = walk->first;
 	tx->limit = walk->limit;
@@ -203,6 +230,8 @@ void stmk_roots_inherit(struct stmk_region *region, u64 through, u64 first)
 {
 	struct stmk_slot *slot;
 
+	if (through >= region->blind.from && first < region->blind.from)
+		region->blind.from = STMK_NEVER;
 	stmk_for_each_slot(slot, region)
 		if (slot->tx && stmk_is_root(slot->tx) && slot->tx->horizon <= through)
 			slot->tx->horizon = min(slot->tx->horizon, first);

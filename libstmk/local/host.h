@@ -44,6 +44,7 @@ typedef __s64 s64;
 #define ERESTARTSYS		EINTR
 
 #define BIT(n)			(1UL << (n))
+#define BIT_ULL(n)		(1ULL << (n))
 #define BUILD_BUG_ON(cond)	static_assert(!(cond), #cond)
 #define DIV_ROUND_UP(n, d)	(((n) + (d) - 1) / (d))
 #define ALIGN(n, a)		(((n) + ((typeof(n))(a) - 1)) & ~((typeof(n))(a) - 1))
