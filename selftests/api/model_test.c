@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The engine against the reference model, on random schedules.
- * STMK_TEST_SCHEDULES=N runs N of them, and a quarter as many on the plain ioctls.
+ * STMK_TEST_SCHEDULES=N runs N of them in each case.
  */
 #include <kselftest_harness.h>
 
@@ -10,13 +10,6 @@
 
 /* The rarest situation turns up in one schedule of some dozens, so this many cannot miss it. */
 #define ENOUGH_TO_SEE_ALL 1500
-
-static unsigned long schedules(void)
-{
-	const char *text = getenv("STMK_TEST_SCHEDULES");
-
-	return text ? strtoul(text, NULL, 0) : test_scale(2000);
-}
 
 static void compare(struct __test_metadata *_metadata, unsigned int flags, unsigned long count)
 {
@@ -32,12 +25,22 @@ static void compare(struct __test_metadata *_metadata, unsigned int flags, unsig
 
 TEST(shared_pages)
 {
-	compare(_metadata, 0, schedules());
+	compare(_metadata, 0, schedule_count(2000));
 }
 
 TEST(plain_ioctls)
 {
-	compare(_metadata, STMK_O_PLAIN, schedules() / 4);
+	compare(_metadata, STMK_O_PLAIN, schedule_count(500));
+}
+
+/* With no room for the graph, answers may be conservative but never wrong. */
+TEST(full_region)
+{
+	struct schedule_rules rules = { .conservative = true, .full = true };
+
+	ASSERT_TRUE(schedule_compare(&rules, test_seed(), schedule_count(1000)));
+	schedule_report(&rules, SEEN_SPARE_ABORT);
+	EXPECT_GT(rules.seen[SEEN_NO_MEMORY], 0);
 }
 
 /* Schedules that random ones come upon too seldom. The model supplies the answers. */

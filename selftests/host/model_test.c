@@ -27,12 +27,13 @@ static int wrong_step(bool conservative)
 }
 
 /* Whether the last answer of @text is right. Those before it must be. */
-static bool judge(const char *text, bool conservative)
+static bool judge(const char *text, bool conservative, int spare_aborts)
 {
 	int wrong;
 
 	if (!parse(fmemopen((char *)text, strlen(text), "r")))
 		abort();
+	history.spare_aborts = spare_aborts;
 	wrong = wrong_step(conservative);
 	if (wrong >= 0 && wrong != history.count - 1)
 		abort();
@@ -41,12 +42,12 @@ static bool judge(const char *text, bool conservative)
 
 static bool right(const char *text)
 {
-	return judge(text, false);
+	return judge(text, false, 0);
 }
 
 static bool safe(const char *text)
 {
-	return judge(text, true);
+	return judge(text, true, 0);
 }
 
 static bool spoil(struct step *step)
@@ -147,11 +148,18 @@ TEST(a_blind_write_stays_above_what_it_began_after)
 
 TEST(conservative_is_not_wrong)
 {
-	EXPECT_TRUE(safe(OVERTAKEN("reorder") "c2 w1(y,2) c1(A)"));
 	EXPECT_TRUE(safe("b1(read-only) b2(restart) w2(y,2) c2 r1(y,0)"));
 	EXPECT_FALSE(safe(OVERTAKEN("read-only") "w2(y,2) c2 r1(y,2)"));
 	EXPECT_FALSE(safe(OVERTAKEN("read-only") "c2 r1(y,A)"));
 	EXPECT_FALSE(safe(OVERTAKEN("reorder") "r2(y,0) c2 w1(y,2) c1"));
+}
+
+TEST(spare_aborts_are_counted)
+{
+	EXPECT_TRUE(judge(OVERTAKEN("reorder") "c2 w1(y,2) c1(A)", true, 1));
+	EXPECT_FALSE(judge(OVERTAKEN("reorder") "c2 w1(y,2) c1(A)", true, 0));
+	EXPECT_FALSE(judge(OVERTAKEN("reorder") "c2 w1(y,2) c1(A)", false, 1));
+	EXPECT_FALSE(judge(OVERTAKEN("reorder") "c2 w1(y,2) c1", true, 1));
 }
 
 TEST_HARNESS_MAIN

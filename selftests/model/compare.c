@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "schedule.h"
+#include "test_region.h"
 
 static const char *const sight_names[SEEN_KINDS] = {
 	[SEEN_READ]		= "reads",
@@ -40,7 +41,7 @@ static bool agree(const struct schedule *schedule, struct schedule_rules *rules,
 /* Keeps the cut if the schedule still fails. A step goes alone, or with its transaction. */
 static bool try_cut(struct schedule *schedule, struct schedule_rules *rules, int cut, bool whole)
 {
-	struct schedule shorter = { .order = schedule->order }, history;
+	struct schedule shorter = { .order = schedule->order, .seed = schedule->seed }, history;
 	const struct step *gone = &schedule->steps[cut];
 	struct schedule_fault fault;
 
@@ -108,6 +109,13 @@ bool schedule_check(const struct schedule *schedule, struct schedule_rules *rule
 	printf("# %s\n", fault.text);
 	fflush(stdout);
 	return false;
+}
+
+unsigned long schedule_count(unsigned long usual)
+{
+	const char *text = getenv("STMK_TEST_SCHEDULES");
+
+	return text && *text ? strtoul(text, NULL, 0) : test_scale(usual);
 }
 
 bool schedule_compare(struct schedule_rules *rules, uint64_t seed, unsigned long count)

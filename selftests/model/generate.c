@@ -35,6 +35,9 @@ struct generator {
 	int lifecycle;
 	int names;
 	int long_reads;
+	int empty;
+	int slow;
+	int slow_accesses;
 };
 
 static int below(struct generator *g, int bound)
@@ -65,7 +68,7 @@ static struct step *emit(struct generator *g, enum step_kind kind, int tx, int o
 static void begin(struct generator *g, struct slot *slot)
 {
 	struct step *step = emit(g, STEP_BEGIN, g->next_tx++, 0);
-	bool slow = slot != g->slots && chance(g, 50);
+	bool slow = slot != g->slots && chance(g, g->slow);
 
 	if (chance(g, g->snapshot))
 		step->mode = STMK_SNAPSHOT;
@@ -79,7 +82,7 @@ static void begin(struct generator *g, struct slot *slot)
 		.tx = step->tx,
 		.live = true,
 		.writes = step->mode == STMK_REORDER || step->mode == STMK_RESTART,
-		.accesses = 1 + below(g, slow ? 6 : 3),
+		.accesses = 1 + below(g, slow ? g->slow_accesses : 3),
 		.pace = slow ? one_of(g, 8, 15, 30, 50) : 100,
 	};
 	/* Only a transaction that has read can be overtaken. */
@@ -142,6 +145,8 @@ static void end(struct generator *g, struct slot *slot)
 		emit(g, chance(g, 5) ? STEP_ABORT : STEP_COMMIT, slot->tx, 0);
 	else
 		emit(g, STEP_CLOSE, slot->tx, 0);
+	if (chance(g, g->empty))
+		emit(g, STEP_EMPTY, slot->tx, 0);
 	if (chance(g, 5))
 		emit(g, STEP_CLOSE, slot->tx, 0);
 }
@@ -171,6 +176,20 @@ static void choose_habits(struct generator *g)
 	g->lifecycle = one_of(g, 0, 0, 8, 24);
 	g->names = one_of(g, 0, 0, 0, 20);
 	g->long_reads = chance(g, 2) ? 10 : 0;
+	g->empty = chance(g, 8) ? 20 : 0;
+	g->slow = 50;
+	g->slow_accesses = one_of(g, 3, 6, 6, 14);
+	if (chance(g, 65))
+		return;
+
+	/* A tangle: many that overlap and may reorder, with few conflicts to end them. */
+	g->nr_slots = MAX_SLOTS - below(g, 3);
+	g->nr_txs = one_of(g, 16, 32, 48, MODEL_SETUP - 1);
+	g->nr_objects = MODEL_FIRST_NEW - below(g, 3);
+	g->reorder = 100;
+	g->snapshot = 0;
+	g->blind = one_of(g, 80, 100, 100, 100);
+	g->slow = 90;
 }
 
 void schedule_generate(struct schedule *schedule, uint64_t seed)
@@ -185,6 +204,7 @@ void schedule_generate(struct schedule *schedule, uint64_t seed)
 	int room = SCHEDULE_STEPS / 2 - 4 * MODEL_OBJECTS;
 	int live = 0;
 
+	schedule->seed = seed;
 	schedule->count = 0;
 	choose_habits(&g);
 	for (int i = 0; i < g.nr_slots; i++)

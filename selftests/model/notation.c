@@ -58,7 +58,7 @@ static bool parse_step(struct step *step, const char *word)
 		step->value = -1;
 		return !arg || parse_answer(step, arg);
 	}
-	if (!strchr("brlwmnficak", *word) || sscanf(word + 1, "%d", &step->tx) != 1 ||
+	if (!strchr("brlwmnficake", *word) || sscanf(word + 1, "%d", &step->tx) != 1 ||
 	    step->tx < 0 || step->tx >= MODEL_SETUP)
 		return false;
 
@@ -73,6 +73,7 @@ static bool parse_step(struct step *step, const char *word)
 	case STEP_COMMIT:
 	case STEP_ABORT:
 	case STEP_CLOSE:
+	case STEP_EMPTY:
 		return !arg || parse_answer(step, arg);
 	default:
 		name = arg && !arg[1] ? strchr(object_names, *arg) : NULL;
@@ -91,6 +92,8 @@ bool schedule_parse(struct schedule *schedule, FILE *file)
 	char word[64];
 
 	schedule->order = STMK_ORDER_REAL_TIME;
+	schedule->seed = 0;
+	schedule->spare_aborts = 0;
 	schedule->count = 0;
 	while (fscanf(file, "%63s", word) == 1) {
 		if (*word == '#') {
@@ -154,6 +157,7 @@ void schedule_print_step(const struct step *step, FILE *file)
 	case STEP_COMMIT:
 	case STEP_ABORT:
 	case STEP_CLOSE:
+	case STEP_EMPTY:
 		if (step->error) {
 			fputs("(", file);
 			print_error(step->error, file);

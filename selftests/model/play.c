@@ -5,11 +5,15 @@
 #include <stdarg.h>
 #include <string.h>
 
+#include <linux/stmk_layout.h>
+
 #include "schedule.h"
 #include "test_region.h"
 
 /* More reads than a log holds. */
-#define LONG_READ 10000
+#define LONG_READ	(2 * STMK_LOG_ENTRIES + 1000)
+/* One such object takes a small page. */
+#define BALLAST_BYTES	4000
 
 struct player_tx {
 	struct stmk_tx *handle;		/* until it is closed or taken over */
@@ -62,17 +66,40 @@ static struct step *record(struct player *p, const struct step *step)
 	return happened;
 }
 
-static int create_objects(struct stmk_tx *tx, void *refs)
+static void create_objects(struct player *p, struct stmk_tx *tx)
 {
+	stmk_begin(tx, STMK_RESTART);
 	for (int o = 0; o < MODEL_FIRST_NEW; o++)
-		stmk_alloc(tx, sizeof(int64_t), (stmk_ref *)refs + o);
-	return 0;
+		stmk_alloc(tx, sizeof(int64_t), &p->refs[o]);
+	succeeds(p, stmk_commit(tx), "the first commit");
 }
 
-static bool open_region(struct player *p, enum stmk_order order)
+/* Takes all the pages that commits may grow into, but for a few. */
+static void fill_region(struct player *p, struct stmk_tx *tx, uint64_t seed)
 {
-	struct stmk_options options = { sizeof(options), .max_bytes = 16 << 20, .order = order };
+	stmk_ref ballast[STMK_REGION_MIN / BALLAST_BYTES];
+	int count = 0;
+
+	do {
+		stmk_begin(tx, STMK_RESTART);
+		stmk_alloc(tx, BALLAST_BYTES, &ballast[count]);
+	} while (!stmk_commit(tx) && ++count < sizeof(ballast) / sizeof(*ballast));
+
+	stmk_begin(tx, STMK_RESTART);
+	for (int spare = seed % 4; spare && count; spare--)
+		stmk_free(tx, ballast[--count]);
+	succeeds(p, stmk_commit(tx), "freeing ballast");
+	succeeds(p, stmk_gc(p->region), "stmk_gc");
+}
+
+static bool open_region(struct player *p, const struct schedule *schedule)
+{
 	unsigned int flags = STMK_O_CREAT | p->rules->open_flags;
+	struct stmk_options options = {
+		.size = sizeof(options),
+		.max_bytes = p->rules->full ? STMK_REGION_MIN : 16 << 20,
+		.order = schedule->order,
+	};
 	struct stmk_tx *tx;
 
 	if (test_is_local())
@@ -80,9 +107,9 @@ static bool open_region(struct player *p, enum stmk_order order)
 	if (!succeeds(p, stmk_open(NULL, flags, &options, &p->region), "stmk_open"))
 		return false;
 	if (succeeds(p, stmk_tx_open(p->region, &tx), "stmk_tx_open")) {
-		stmk_begin(tx, STMK_RESTART);
-		create_objects(tx, p->refs);
-		succeeds(p, stmk_commit(tx), "the first commit");
+		create_objects(p, tx);
+		if (p->rules->full)
+			fill_region(p, tx, schedule->seed);
 		stmk_tx_close(tx);
 	}
 	return true;
@@ -109,8 +136,7 @@ static void close_region(struct player *p)
 	if (stats.old_versions || stats.graph_nodes)
 		fail(p, "%" PRIu64 " old versions and %" PRIu64 " nodes outlive every transaction",
 		     stats.old_versions, stats.graph_nodes);
-	if (stats.spare_aborts && !p->rules->conservative)
-		fail(p, "%" PRIu64 " spare aborts", stats.spare_aborts);
+	p->history->spare_aborts = stats.spare_aborts;
 
 	for (int tx = 0; tx < MODEL_TXS; tx++)
 		if (p->txs[tx].handle)
@@ -122,13 +148,17 @@ static void begin(struct player *p, struct step *s)
 {
 	struct player_tx *t = &p->txs[s->tx];
 	struct player_tx *previous = s->on >= 0 ? &p->txs[s->on] : NULL;
+	int err;
 
 	if (previous && previous->handle && !previous->live) {
 		t->handle = previous->handle;
 		previous->handle = NULL;
 	} else {
 		s->on = -1;
-		if (!succeeds(p, stmk_tx_open(p->region, &t->handle), "stmk_tx_open"))
+		do {
+			err = stmk_tx_open(p->region, &t->handle);
+		} while (err == -ENOMEM && p->rules->tune);
+		if (!succeeds(p, err, "stmk_tx_open"))
 			return;
 	}
 	t->begun = true;
@@ -236,6 +266,8 @@ static bool can_happen(const struct player *p, const struct step *s)
 		return !t->begun;
 	case STEP_CLOSE:
 		return t->handle;
+	case STEP_EMPTY:
+		return t->handle && !t->live;
 	case STEP_COMMIT:
 	case STEP_ABORT:
 		return t->live;
@@ -258,6 +290,12 @@ static void take_step(struct player *p, struct step *s)
 		return;
 	case STEP_BEGIN:
 		begin(p, s);
+		return;
+	case STEP_EMPTY:
+		for (int i = 0; i < STMK_LOG_ENTRIES; i++) {
+			succeeds(p, stmk_begin(t->handle, STMK_RESTART), "stmk_begin");
+			stmk_abort(t->handle);
+		}
 		return;
 	case STEP_COMMIT:
 		s->error = stmk_commit(t->handle);
@@ -317,9 +355,12 @@ bool schedule_play(const struct schedule *schedule, const struct schedule_rules 
 	struct player p = { .rules = rules, .history = history, .fault = fault };
 
 	history->order = schedule->order;
+	history->spare_aborts = 0;
 	history->count = 0;
-	if (!open_region(&p, schedule->order))
+	if (!open_region(&p, schedule))
 		return false;
+	if (rules->tune)
+		rules->tune(schedule);
 
 	for (int i = 0; i < schedule->count && !p.failed; i++) {
 		const struct step *s = &schedule->steps[i];
@@ -328,6 +369,8 @@ bool schedule_play(const struct schedule *schedule, const struct schedule_rules 
 			read_for_bind(&p, s);
 		try_step(&p, s);
 	}
+	if (rules->tune)
+		rules->tune(NULL);
 	close_region(&p);
 	return !p.failed;
 }

@@ -9,6 +9,7 @@
  *   i1(x,5)   adds 5 to x                    k1        closes T1's handle, even in mid-run
  *   m1(x,5)   reads x and writes 5 to it, with stmk_modify()
  *   l1(x)     reads x again until the log has been drained
+ *   e1        runs empty transactions on T1's handle until its log needs room
  *   r1(x,E116)   an error other than a conflict, by its number
  *
  * Objects x y z u v w s t exist at the start, p q g h once allocated, and m and n are
@@ -36,6 +37,7 @@ enum step_kind {
 	STEP_COMMIT	= 'c',
 	STEP_ABORT	= 'a',
 	STEP_CLOSE	= 'k',
+	STEP_EMPTY	= 'e',
 	STEP_GC		= 'g',
 };
 
@@ -57,6 +59,8 @@ static inline bool step_binds(const struct step *step)
 
 struct schedule {
 	enum stmk_order order;
+	uint64_t seed;
+	uint64_t spare_aborts;	/* in a history: as the engine counted them */
 	int count;
 	struct step steps[SCHEDULE_STEPS];
 };
@@ -93,6 +97,10 @@ struct schedule_rules {
 	/* Accepts any answer that keeps the graph free of cycles, and a lack of memory. */
 	bool conservative;
 	unsigned int open_flags;
+	/* Plays in the smallest region, with next to no room left. */
+	bool full;
+	/* Called with the region ready, and again with NULL when the steps are over. */
+	void (*tune)(const struct schedule *schedule);
 	unsigned long seen[SEEN_KINDS];
 };
 
@@ -114,6 +122,8 @@ bool schedule_verify(const struct schedule *history, struct schedule_rules *rule
 
 /* compare.c: plays and verifies a schedule, and prints its history if that fails. */
 bool schedule_check(const struct schedule *schedule, struct schedule_rules *rules);
+/* STMK_TEST_SCHEDULES if that is set, or else @usual, scaled. */
+unsigned long schedule_count(unsigned long usual);
 /* Runs @count random schedules, and prints the first that fails, shrunk. */
 bool schedule_compare(struct schedule_rules *rules, uint64_t seed, unsigned long count);
 /* Prints what was seen. False if any kind before @end never was. */

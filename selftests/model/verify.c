@@ -10,13 +10,23 @@
 
 #include "schedule.h"
 
-#define LONG_CHAIN 4
+#define LONG_CHAIN	4
+#define GUESSES_MAX	2000
+
+/* Versions can look alike: an unbound name, or an object before its creation and after its free. */
+struct guess {
+	unsigned char skip;	/* how many that explain the answer to pass over */
+	bool more;		/* there was yet another */
+};
 
 struct verifier {
 	struct model model;
 	struct schedule_rules *rules;
 	const struct step *given;	/* the step in hand, with the engine's answer */
+	struct guess *guess;
 	bool collected;
+	uint64_t spare_aborts;
+	uint64_t refusals;		/* of commits in STMK_REORDER */
 };
 
 static void see(struct verifier *v, enum schedule_sight sight, bool seen)
@@ -35,23 +45,36 @@ static int answer_of(const struct model_version *version, int object, int64_t *v
 	return version->exists || is_name(object) ? 0 : -ESTALE;
 }
 
+static bool explains_answer(struct verifier *v, int version)
+{
+	const struct step *s = v->given;
+	const struct model_write *own = &v->model.txs[s->tx].writes[s->object];
+	int64_t value;
+	int error = answer_of(&v->model.objects[s->object].versions[version], s->object, &value);
+
+	if (s->kind != STEP_READ && s->kind != STEP_LONG_READ)
+		return error == s->error;
+	if (own->change == MODEL_ADD)
+		return error ? s->error == -EAGAIN : !s->error && value + own->value == s->value;
+	return error == s->error && (error || value == s->value);
+}
+
 /* Past a budget, the engine may read any version that makes no cycle. */
 static int version_given(struct verifier *v, int best)
 {
-	const struct step *s = v->given;
-	bool reads = s->kind == STEP_READ || s->kind == STEP_LONG_READ;
+	int skip = v->guess->skip, found = -1;
 
 	for (int i = best; i >= 0; i--) {
-		int64_t value;
-		int error = answer_of(&v->model.objects[s->object].versions[i], s->object, &value);
-
-		if (error == s->error && (error || !reads || value == s->value) &&
-		    model_can_read(&v->model, s->tx, s->object, i)) {
-			see(v, SEEN_OLDER_READ, i != best);
-			return i;
-		}
+		if (!explains_answer(v, i) ||
+		    !model_can_read(&v->model, v->given->tx, v->given->object, i))
+			continue;
+		if (found >= 0)
+			v->guess->more = true;
+		else if (!skip--)
+			found = i;
 	}
-	return best;
+	see(v, SEEN_OLDER_READ, found >= 0 && found != best);
+	return found >= 0 ? found : best;
 }
 
 static int read_shared(struct verifier *v, int tx, int object, int64_t *value)
@@ -64,7 +87,7 @@ static int read_shared(struct verifier *v, int tx, int object, int64_t *value)
 
 	if (mode == STMK_RESTART && overtaken && (version != latest || v->given->error == -EAGAIN))
 		return -EAGAIN;
-	if (v->rules->conservative && (mode == STMK_READ_ONLY || mode == STMK_REORDER))
+	if (v->rules->conservative && mode != STMK_RESTART && model_version_read(m, tx, object) < 0)
 		version = version_given(v, version);
 
 	see(v, SEEN_READ, true);
@@ -224,10 +247,13 @@ static int commit(struct verifier *v, int tx)
 		return v->given->error;
 	if (!model_place(m, tx, &placement)) {
 		see(v, SEEN_CYCLE, reorders);
+		v->refusals += reorders;
 		return -EAGAIN;
 	}
 	if (v->rules->conservative && reorders && v->given->error == -EAGAIN) {
 		see(v, SEEN_SPARE_ABORT, true);
+		v->spare_aborts++;
+		v->refusals++;
 		return -EAGAIN;
 	}
 	see_commit(v, tx, &placement);
@@ -264,6 +290,8 @@ static void take_step(struct verifier *v, struct step *s)
 	case STEP_CLOSE:
 		model_end(&v->model, s->tx);
 		break;
+	case STEP_EMPTY:
+		break;
 	case STEP_GC:
 		s->value = collect(v);
 		break;
@@ -272,8 +300,23 @@ static void take_step(struct verifier *v, struct step *s)
 	}
 }
 
-bool schedule_verify(const struct schedule *history, struct schedule_rules *rules,
-		     struct schedule_fault *fault)
+/* Past a budget the engine cannot tell whether there was a cycle too, so it may count more. */
+static bool check_spare_aborts(const struct verifier *v, const struct schedule *history,
+			       struct schedule_fault *fault)
+{
+	uint64_t most = v->rules->conservative ? v->refusals : 0;
+
+	if (history->spare_aborts >= v->spare_aborts && history->spare_aborts <= most)
+		return true;
+	fault->step = history->count - 1;
+	snprintf(fault->text, sizeof(fault->text),
+		 "%" PRIu64 " spare aborts were counted, and there were %" PRIu64,
+		 history->spare_aborts, v->spare_aborts);
+	return false;
+}
+
+static bool verify(const struct schedule *history, struct schedule_rules *rules,
+		   struct guess *guesses, struct schedule_fault *fault)
 {
 	struct verifier v = { .rules = rules };
 
@@ -283,6 +326,8 @@ bool schedule_verify(const struct schedule *history, struct schedule_rules *rule
 		FILE *text;
 
 		v.given = &history->steps[i];
+		v.guess = &guesses[i];
+		v.guess->more = false;
 		take_step(&v, &right);
 		if (right.error == v.given->error && (right.error || right.value == v.given->value))
 			continue;
@@ -296,5 +341,38 @@ bool schedule_verify(const struct schedule *history, struct schedule_rules *rule
 		}
 		return false;
 	}
+	return check_spare_aborts(&v, history, fault);
+}
+
+/* Changes the last guess up to @step that can be changed. */
+static bool guess_again(struct guess *guesses, int step)
+{
+	while (step >= 0 && !guesses[step].more)
+		step--;
+	if (step < 0)
+		return false;
+	guesses[step++].skip++;
+	memset(guesses + step, 0, (SCHEDULE_STEPS - step) * sizeof(*guesses));
 	return true;
+}
+
+bool schedule_verify(const struct schedule *history, struct schedule_rules *rules,
+		     struct schedule_fault *fault)
+{
+	struct guess guesses[SCHEDULE_STEPS] = {};
+	struct schedule_fault latest;
+
+	for (int tries = 0; tries < GUESSES_MAX; tries++) {
+		struct schedule_rules counted = *rules;
+
+		if (verify(history, &counted, guesses, &latest)) {
+			*rules = counted;
+			return true;
+		}
+		if (!tries || latest.step > fault->step)
+			*fault = latest;
+		if (!guess_again(guesses, latest.step))
+			break;
+	}
+	return false;
 }
