@@ -8,6 +8,7 @@
 #include "barrier.h"
 
 #define STMK_ARENA_ALIGN	16
+#define STMK_ARENA_ROUND(size)	(((size) + STMK_ARENA_ALIGN - 1) & -STMK_ARENA_ALIGN)
 
 struct stmk_chunk {
 	struct stmk_chunk *older;
@@ -25,16 +26,21 @@ void stmk_arena_cut(struct stmk_arena *arena, const struct stmk_chunk *newest);
 void stmk_arena_clear(struct stmk_arena *arena);
 void stmk_arena_destroy(struct stmk_arena *arena);
 
-/* @size is at most an object's. */
-static inline void *stmk_arena_alloc(struct stmk_arena *arena, size_t size)
+/* NULL unless the newest chunk has room. @size is at most an object's. */
+static inline void *stmk_arena_take(struct stmk_arena *arena, size_t size)
 {
 	struct stmk_chunk *chunk = arena->newest;
 
-	size = (size + STMK_ARENA_ALIGN - 1) & -STMK_ARENA_ALIGN;
+	size = STMK_ARENA_ROUND(size);
 	if (unlikely(!chunk || size > chunk->size - chunk->used))
-		return stmk_arena_grow(arena, size);
+		return NULL;
 	chunk->used += size;
 	return chunk->bytes + chunk->used - size;
+}
+
+static inline void *stmk_arena_alloc(struct stmk_arena *arena, size_t size)
+{
+	return stmk_arena_take(arena, size) ?: stmk_arena_grow(arena, STMK_ARENA_ROUND(size));
 }
 
 #endif

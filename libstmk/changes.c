@@ -26,9 +26,7 @@ static int add(struct stmk_changes *changes, uint64_t ref, struct stmk_change **
 	    (changes->all.len >= STMK_CHANGES_FEW &&
 	     stmk_index_reserve(&changes->index, changes->all.len + 1)))
 		return -ENOMEM;
-	*change = &changes->all.at[changes->all.len++];
-	**change = (struct stmk_change){ .ref = ref };
-	changes->filter |= 1ULL << (ref % 64);
+	*change = stmk_changes_push(changes, ref);
 	stmk_changes_reindex(changes);
 	return 0;
 }

@@ -99,6 +99,23 @@ static inline bool stmk_changes_may_have(const struct stmk_changes *changes, uin
 	return changes->filter >> (ref % 64) & 1;
 }
 
+/* Whether a change to @ref is sure to be new, and needs no memory, no index and no saving. */
+static inline bool stmk_changes_can_push(const struct stmk_changes *changes, uint64_t ref)
+{
+	return !stmk_changes_may_have(changes, ref) && changes->all.len < STMK_CHANGES_FEW &&
+	       changes->all.len < changes->all.room && !changes->frame;
+}
+
+/* There must be room. */
+static inline struct stmk_change *stmk_changes_push(struct stmk_changes *changes, uint64_t ref)
+{
+	struct stmk_change *change = &changes->all.at[changes->all.len++];
+
+	*change = (struct stmk_change){ .ref = ref };
+	changes->filter |= 1ULL << (ref % 64);
+	return change;
+}
+
 /* The result may be STMK_OP_NONE, and is good until another change is made. */
 static inline struct stmk_change *stmk_changes_find(const struct stmk_changes *changes,
 						    uint64_t ref)

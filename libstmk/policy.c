@@ -117,7 +117,7 @@ static void learn_success(const struct stmk_tx *tx, struct stmk_habit *habit)
 	}
 }
 
-static int begin_in(struct stmk_tx *tx, unsigned int mode, stmk_body *body,
+static inline int begin_in(struct stmk_tx *tx, unsigned int mode, stmk_body *body,
 		    const struct stmk_tries *tries)
 {
 	int err;
@@ -131,8 +131,8 @@ static int begin_in(struct stmk_tx *tx, unsigned int mode, stmk_body *body,
 	return err;
 }
 
-static int begin_again(struct stmk_tx *tx, unsigned int mode, stmk_body *body,
-		       struct stmk_tries *tries)
+static __attribute__((noinline)) int begin_again(struct stmk_tx *tx, unsigned int mode,
+						 stmk_body *body, struct stmk_tries *tries)
 {
 	if (tries->losses >= LOSSES_FOR_PRIORITY) {
 		/* With priority, it lost only because its lease ran out. */
@@ -162,7 +162,7 @@ int stmk_policy_begin(struct stmk_tx *tx, unsigned int mode, stmk_body *body,
 	tries->mode = mode;
 	/* A wrong guess costs an attempt, for which a deadline may leave no time. */
 	if (habit->mode == STMK_SNAPSHOT && tx->deadline == STMK_NO_DEADLINE) {
-		err = stmk_tx_begin(tx, STMK_TX_SNAPSHOT);
+		err = stmk_tx_begin_snapshot(tx);
 		tx->guessed = true;
 		return err;
 	}

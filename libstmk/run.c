@@ -11,14 +11,8 @@ static void forget_locals(struct stmk_tx *tx)
 	stmk_array_clear(&tx->locals.initial);
 }
 
-/* Also runs when an exception or the thread's exit unwinds the body. */
-static void leave_body(struct stmk_tx **unwinding)
+static void abandon(struct stmk_tx *tx)
 {
-	struct stmk_tx *tx = *unwinding;
-
-	stmk_thread.current = NULL;
-	if (likely(!tx))
-		return;
 	tx->depth = 0;
 	if (tx->live)
 		stmk_tx_abort(tx);
@@ -26,7 +20,15 @@ static void leave_body(struct stmk_tx **unwinding)
 	stmk_tx_run_hooks(tx, false);
 }
 
-static int run_body(struct stmk_tx *tx, stmk_body *body, void *arg, struct stmk_tries *tries)
+/* Also runs when an exception or the thread's exit unwinds the body. */
+static inline void leave_body(struct stmk_tx **unwinding)
+{
+	stmk_thread.current = NULL;
+	if (unlikely(*unwinding))
+		abandon(*unwinding);
+}
+
+static inline int run_body(struct stmk_tx *tx, stmk_body *body, void *arg, struct stmk_tries *tries)
 {
 	struct stmk_tx *unwinding __attribute__((cleanup(leave_body))) = tx;
 	int ret;
@@ -62,6 +64,14 @@ static int discard(struct stmk_tx *tx)
 	return err;
 }
 
+/* Ends the transaction of a body that gave @value. Gives the transaction's own error. */
+static inline int finish(struct stmk_tx *tx, int value)
+{
+	if (unlikely(!tx->live))	/* it could be rolled back, and so made its own commit */
+		return tx->error;
+	return likely(!value) || tx->error ? stmk_tx_commit(tx) : discard(tx);
+}
+
 /* Returns whether to run the body again. If not, *@ret is the caller's result. */
 static bool conclude(struct stmk_tx *tx, struct stmk_tries *tries, int *ret)
 {
@@ -73,10 +83,7 @@ static bool conclude(struct stmk_tx *tx, struct stmk_tries *tries, int *ret)
 		*ret = stmk_tx_wait(tx, tx->deadline);
 		return !*ret;
 	}
-	if (unlikely(!tx->live))	/* it could be rolled back, and so made its own commit */
-		err = tx->error;
-	else
-		err = likely(!*ret) || tx->error ? stmk_tx_commit(tx) : discard(tx);
+	err = likely(!*ret) && stmk_tx_commit_quickly(tx) ? 0 : finish(tx, *ret);
 	*ret = err ?: *ret;
 	stmk_policy_ended(tx, tries, err == -EAGAIN);
 	finish_locals(tx, err == -EAGAIN);
@@ -84,25 +91,12 @@ static bool conclude(struct stmk_tx *tx, struct stmk_tries *tries, int *ret)
 	return err == -EAGAIN;
 }
 
-int stmk_run_until(struct stmk_region *region, unsigned int mode, stmk_body *body, void *arg,
-		   uint64_t deadline_ns)
+static __attribute__((noinline)) int run_loop(struct stmk_tx *tx, unsigned int mode,
+					      stmk_body *body, void *arg, uint64_t deadline_ns)
 {
-	struct stmk_tx *tx = stmk_thread.current;
 	struct stmk_tries tries = {};
 	int ret;
 
-	if (unlikely(!region || !body || !stmk_mode_is_valid(mode)))
-		return -EINVAL;
-	/* A body that was running at a fork is the parent's. */
-	if (unlikely(tx) && tx->region) {
-		if (tx->region->info.id != region->info.id)
-			return -EXDEV;
-		return stmk_nested_until(tx, body, arg, deadline_ns);
-	}
-	ret = stmk_thread_select(region);
-	if (unlikely(ret))
-		return ret;
-	tx = stmk_thread.handle;
 	STMK_TX_HOLD(tx);
 
 	for (;;) {
@@ -120,6 +114,58 @@ int stmk_run_until(struct stmk_region *region, unsigned int mode, stmk_body *bod
 		if (deadline_ns != STMK_NO_DEADLINE && stmk_now() >= deadline_ns)
 			return -ETIMEDOUT;
 	}
+}
+
+/* A snapshot neither loses nor waits, and so needs no loop and no policy. */
+static __attribute__((noinline)) int run_snapshot(struct stmk_tx *tx, stmk_body *body, void *arg,
+						  uint64_t deadline_ns)
+{
+	int ret;
+
+	STMK_TX_HOLD(tx);
+
+	tx->deadline = deadline_ns;
+	ret = stmk_tx_begin_snapshot(tx);
+	if (unlikely(ret))
+		return ret;
+	ret = run_body(tx, body, arg, NULL);
+	if (unlikely(ret || !stmk_tx_commit_quickly(tx)))
+		ret = finish(tx, ret) ?: ret;
+	stmk_tx_run_hooks(tx, !ret);
+	return ret;
+}
+
+static inline int run_on(struct stmk_tx *tx, unsigned int mode, stmk_body *body, void *arg,
+			 uint64_t deadline_ns)
+{
+	return mode == STMK_SNAPSHOT ? run_snapshot(tx, body, arg, deadline_ns) :
+				       run_loop(tx, mode, body, arg, deadline_ns);
+}
+
+/* Inside a body, or on another region than the thread's last. */
+static __attribute__((noinline)) int run_elsewhere(struct stmk_region *region, unsigned int mode,
+						   stmk_body *body, void *arg, uint64_t deadline_ns)
+{
+	struct stmk_tx *tx = stmk_thread.current;
+
+	/* A body that was running at a fork is the parent's. */
+	if (tx && tx->region) {
+		if (tx->region->info.id != region->info.id)
+			return -EXDEV;
+		return stmk_nested_until(tx, body, arg, deadline_ns);
+	}
+	return stmk_thread_select(region) ?:
+	       run_on(stmk_thread.handle, mode, body, arg, deadline_ns);
+}
+
+int stmk_run_until(struct stmk_region *region, unsigned int mode, stmk_body *body, void *arg,
+		   uint64_t deadline_ns)
+{
+	if (unlikely(!region || !body || !stmk_mode_is_valid(mode)))
+		return -EINVAL;
+	if (unlikely(stmk_thread.current || stmk_thread.serial != region->serial))
+		return run_elsewhere(region, mode, body, arg, deadline_ns);
+	return run_on(stmk_thread.handle, mode, body, arg, deadline_ns);
 }
 
 int stmk_run(struct stmk_region *region, unsigned int mode, stmk_body *body, void *arg)

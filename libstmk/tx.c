@@ -34,7 +34,7 @@ static int prepare(struct stmk_tx *tx)
 	return unlikely(tx->polling) ? stmk_tx_stop_polling(tx) : 0;
 }
 
-static void begun(struct stmk_tx *tx, uint32_t mode, uint64_t stamp, bool by_kernel)
+static inline void begun(struct stmk_tx *tx, uint32_t mode, uint64_t stamp, bool by_kernel)
 {
 	tx->live = true;
 	tx->by_kernel = by_kernel;
@@ -79,6 +79,19 @@ int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode)
 	if (unlikely(mode == STMK_TX_FORWARD))
 		tx->doomed = &tx->port.page->doomed;
 	return 0;
+}
+
+/* The same for a snapshot, which costs so little that the other modes' tests would show. */
+int stmk_tx_begin_snapshot(struct stmk_tx *tx)
+{
+	int err;
+
+	if (unlikely(tx->recorder || tx->polling || !tx->region->store))
+		return stmk_tx_begin(tx, STMK_TX_SNAPSHOT);
+	err = stmk_view_begin_snapshot(&tx->view);
+	if (likely(!err))
+		begun(tx, STMK_TX_SNAPSHOT, tx->view.began, false);
+	return err;
 }
 
 /* Begins the transaction that goes on from one that was rolled back. */

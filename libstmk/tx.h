@@ -152,6 +152,7 @@ void stmk_tx_free(struct stmk_tx *tx);
 
 /* tx.c */
 int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode);
+int stmk_tx_begin_snapshot(struct stmk_tx *tx);
 int stmk_tx_begin_heir(struct stmk_tx *tx);
 int stmk_tx_begin_first(struct stmk_tx *tx, uint64_t age, uint64_t lease_ns);
 void stmk_tx_end(struct stmk_tx *tx, enum record_outcome outcome, bool kernel_knows);
@@ -255,8 +256,20 @@ static inline void stmk_tx_run_hooks(struct stmk_tx *tx, bool committed)
 		stmk_hooks_finish(tx, committed);
 }
 
-static inline bool stmk_tx_read_quickly(struct stmk_tx *tx, uint64_t ref,
-					struct stmk_object *object)
+/* Commits a transaction that has only read, and by the view alone. Fails for any other. */
+static inline bool stmk_tx_commit_quickly(struct stmk_tx *tx)
+{
+	if (!tx->quick || tx->changes.all.len)
+		return false;
+	stmk_view_end(&tx->view);
+	tx->live = false;
+	tx->wrote = false;
+	tx->quick = 0;
+	return true;
+}
+
+static __always_inline bool stmk_tx_read_quickly(struct stmk_tx *tx, uint64_t ref,
+						 struct stmk_object *object)
 {
 	return likely(STMK_REF_INDEX(ref) - STMK_NAME_BUCKETS < tx->quick) &&
 	       stmk_view_read_quickly(&tx->view, ref, object);

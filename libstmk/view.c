@@ -48,21 +48,32 @@ static int call_sync(const struct stmk_view *view, uint32_t flags)
 	return stmk_region_call(view->region, view->port, STMK_IOC_SYNC, &args);
 }
 
-/* Loads the gate, once it has none of the bits in @closed. */
-static int load_gate(const struct stmk_view *view, uint64_t closed, uint64_t *gate)
+static uint64_t gate_now(const struct stmk_view *view)
+{
+	/* Pairs with the kernel's release: we see all that the last look did. */
+	return smp_load_acquire(&view->header->gate);
+}
+
+static __attribute__((noinline, cold)) int await_gate(const struct stmk_view *view, uint64_t closed,
+						      uint64_t *gate)
 {
 	int spins, err;
 
-	for (spins = 0;; spins++) {
-		/* Pairs with the kernel's release: we see all that the last look did. */
-		*gate = smp_load_acquire(&view->header->gate);
-		if (likely(!(*gate & closed)))
-			return 0;
+	for (spins = 0; *gate & closed; spins++) {
 		err = spins < GATE_SPINS ? 0 : call_sync(view, 0);
 		if (err)
 			return err;
 		cpu_relax();
+		*gate = gate_now(view);
 	}
+	return 0;
+}
+
+/* Loads the gate, once it has none of the bits in @closed. */
+static inline int load_gate(const struct stmk_view *view, uint64_t closed, uint64_t *gate)
+{
+	*gate = gate_now(view);
+	return unlikely(*gate & closed) ? await_gate(view, closed, gate) : 0;
 }
 
 static uint64_t load_clock(const struct stmk_view *view)
@@ -81,7 +92,7 @@ static uint32_t load_drained(struct stmk_view *view)
 }
 
 /* Sees to it that more than @wanted positions are free. */
-static int make_room(struct stmk_view *view, uint32_t wanted)
+static __attribute__((noinline)) int make_room(struct stmk_view *view, uint32_t wanted)
 {
 	int err;
 

@@ -135,8 +135,8 @@ static inline bool stmk_view_log(struct stmk_view *view, uint64_t ref, uint64_t 
 }
 
 /* The usual read, of a ref whose index is in the table. If it fails, use stmk_view_read(). */
-static inline bool stmk_view_read_quickly(struct stmk_view *view, uint64_t ref,
-					  struct stmk_object *object)
+static __always_inline bool stmk_view_read_quickly(struct stmk_view *view, uint64_t ref,
+						   struct stmk_object *object)
 {
 	/* Pairs with the release that linked the version. */
 	uint64_t entry = smp_load_acquire(&view->table[(uint32_t)ref]);

@@ -122,7 +122,7 @@ int stmk_tx_copy(struct stmk_tx *tx, uint64_t ref, size_t size, struct stmk_chan
 	return unlikely(adds) ? apply_adds(tx, *change) : 0;
 }
 
-void *stmk_modify(struct stmk_tx *tx, stmk_ref ref, size_t size)
+static __attribute__((noinline)) void *modify_slowly(struct stmk_tx *tx, stmk_ref ref, size_t size)
 {
 	struct stmk_change *change;
 
@@ -130,6 +130,27 @@ void *stmk_modify(struct stmk_tx *tx, stmk_ref ref, size_t size)
 		return NULL;
 	change->lent = true;
 	return change->data;
+}
+
+/* The usual case is kept short, so that the cache misses of one call overlap the next one's. */
+void *stmk_modify(struct stmk_tx *tx, stmk_ref ref, size_t size)
+{
+	struct stmk_object object;
+	struct stmk_change *change;
+	void *data;
+
+	if (unlikely(!tx->may_write || !stmk_changes_can_push(&tx->changes, ref) ||
+		     !stmk_tx_read_quickly(tx, ref, &object) || !object.size || object.size < size))
+		return modify_slowly(tx, ref, size);
+	data = stmk_arena_take(&tx->arena, object.size);
+	if (unlikely(!data))
+		return modify_slowly(tx, ref, size);
+	change = stmk_changes_push(&tx->changes, ref);
+	change->data = data;
+	change->size = object.size;
+	change->op = STMK_OP_WRITE;
+	change->lent = true;
+	return memcpy(data, object.data, object.size);
 }
 
 /* Gives a private copy for the caller to fill. Earlier pointers keep what they showed. */
