@@ -23,7 +23,7 @@ struct unlinked {
 	struct {
 		u32 cell;
 		u32 bytes;
-	} at[SWEEP_STEP];
+	} at[128];
 	u32 len;
 };
 
