@@ -46,13 +46,13 @@ static int tick_signal;
 static __thread struct attempt *running __attribute__((tls_model("initial-exec")));
 static __thread bool has_signal_stack;
 
-/* Whether the body that was interrupted has read what will never be committed. */
+/* Whether the body that was interrupted is doomed, or comes to be by waiting. */
 static bool is_zombie(const struct attempt *attempt)
 {
 	struct stmk_settle_args args = { .deadline = STMK_NO_DEADLINE };
 	int saved = errno, err;
 
-	if (!attempt || !attempt->tx->unsettled || READ_ONCE(stmk_thread.local))
+	if (!attempt || !attempt->tx->region || READ_ONCE(stmk_thread.local))
 		return false;
 	args.slot = attempt->tx->port.id;
 	err = stmk_tx_call(attempt->tx, STMK_IOC_SETTLE, &args);
