@@ -73,6 +73,7 @@ static inline size_t align8(size_t size)
 /* Has the cache fetch @size bytes at once, not line by line as a search comes to them. */
 static inline void prefetch_range(const void *start, size_t size)
 {
+#pragma GCC unroll 32
 	for (size_t at = 0; at < size; at += 64)
 		__builtin_prefetch((const char *)start + at);
 }

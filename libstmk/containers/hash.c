@@ -62,6 +62,11 @@ static unsigned int child_shift(unsigned int depth)
 	return 64 - HASH_ROOT_BITS - depth * HASH_LEVEL_BITS;
 }
 
+static unsigned int child_index(unsigned int depth, uint64_t position)
+{
+	return position >> child_shift(depth) & (fanout(depth) - 1);
+}
+
 static uint64_t child_first(const struct hash_node *directory, unsigned int index)
 {
 	return directory->first | (uint64_t)index << child_shift(directory->depth);
@@ -111,7 +116,7 @@ static const struct hash_entry *entry_at(const struct node *bucket, size_t offse
 	return left >= sizeof(*entry) && left >= entry_size(entry) ? entry : NULL;
 }
 
-static bool node_is_sound(const struct hash_node *head)
+static inline bool node_is_sound(const struct hash_node *head)
 {
 	if (head->magic == HASH_DIRECTORY_MAGIC)
 		return head->depth < HASH_DEPTH_MAX && head->count == fanout(head->depth) &&
@@ -122,8 +127,8 @@ static bool node_is_sound(const struct hash_node *head)
 }
 
 /* A node says where it belongs, so damage can make neither a cycle nor two ways to it. */
-static int read_node(struct stmk_tx *tx, stmk_ref ref, unsigned int depth, uint64_t first,
-		     struct node *node)
+static inline int read_node(struct stmk_tx *tx, stmk_ref ref, unsigned int depth, uint64_t first,
+			    struct node *node)
 {
 	size_t size;
 
@@ -131,6 +136,8 @@ static int read_node(struct stmk_tx *tx, stmk_ref ref, unsigned int depth, uint6
 	node->bytes = stmk_read_whole(tx, ref, &size);
 	if (!node->bytes)
 		return stored_error(tx);
+	/* All of a directory, or of a usual bucket. */
+	prefetch_range(node->bytes, 256);
 	if (size < sizeof(node->head))
 		return -EUCLEAN;
 	memcpy(&node->head, node->bytes, sizeof(node->head));
@@ -168,12 +175,15 @@ static int check_bucket(const struct node *bucket)
 static int descend(struct stmk_tx *tx, const struct container *hash, struct place *place)
 {
 	struct node *node = &place->bucket;
+	uint64_t position = place->position;
 	int err = read_node(tx, hash->hash.root, 0, 0, node);
 
 	for (unsigned int depth = 0; !err && !is_bucket(node); depth++) {
+		unsigned int shift = child_shift(depth);
+
 		place->path[depth] = node->ref;
-		err = read_child(tx, node,
-				 place->position >> child_shift(depth) & (fanout(depth) - 1), node);
+		err = read_node(tx, child_ref(node, child_index(depth, position)), depth + 1,
+				position >> shift << shift, node);
 	}
 	return err;
 }
@@ -200,7 +210,6 @@ static int search_bucket(struct stmk_tx *tx, struct place *place, const void *ke
 	size_t offset;
 	int ret;
 
-	prefetch_range(bucket->bytes, bucket->head.size < 512 ? bucket->head.size : 512);
 	place->entry = NULL;
 	place->position = code;
 	place->offset = sizeof(struct hash_node);
@@ -619,19 +628,33 @@ static int scan_bucket(struct stmk_tx *tx, const struct node *bucket, uint64_t *
 	return 0;
 }
 
+/* The same for all that is under @node. */
+static int scan_node(struct stmk_tx *tx, const struct node *node, uint64_t *cursor,
+		     stmk_visitor *visit, void *arg)
+{
+	unsigned long changes = stmk__container_changes;
+	struct node child;
+	int ret = 0;
+
+	if (is_bucket(node))
+		return scan_bucket(tx, node, cursor, visit, arg);
+	for (unsigned int i = child_index(node->head.depth, *cursor);
+	     i < node->head.count && !ret && changes == stmk__container_changes; i++)
+		ret = read_child(tx, node, i, &child) ?: scan_node(tx, &child, cursor, visit, arg);
+	return ret;
+}
+
+/* It starts again from the root after each change. */
 static int scan(struct stmk_tx *tx, stmk_ref ref, uint64_t *cursor, stmk_visitor *visit, void *arg)
 {
 	struct container hash;
-	struct place place;
+	struct node root;
 	int ret;
 
 	do {
-		place.position = *cursor;
-		ret = container_read(tx, ref, HASH_MAGIC, &hash);
-		if (!ret)
-			ret = descend(tx, &hash, &place);
-		if (!ret)
-			ret = scan_bucket(tx, &place.bucket, cursor, visit, arg);
+		ret = container_read(tx, ref, HASH_MAGIC, &hash) ?:
+		      read_node(tx, hash.hash.root, 0, 0, &root) ?:
+		      scan_node(tx, &root, cursor, visit, arg);
 	} while (!ret && *cursor);
 	return ret;
 }

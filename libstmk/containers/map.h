@@ -24,8 +24,6 @@ static inline int read_map_node(struct stmk_tx *tx, stmk_ref ref, struct step *s
 	step->node = stmk_read(tx, ref, sizeof(*step->node));
 	if (!step->node)
 		return stored_error(tx);
-	/* The tags of a usual node. */
-	prefetch_range(step->node, 640);
 	return node_is_sound(step->node) ? 0 : -EUCLEAN;
 }
 
@@ -49,6 +47,9 @@ static inline int read_map_child(struct stmk_tx *tx, const struct map_node *bran
 
 	if (err)
 		return err;
+	/* In a large map these are cold: wait for memory once, not for tags and then a record. */
+	if (branch->level <= 2)
+		prefetch_range(child->node, MAP_NODE_SIZE);
 	return child->node->level + 1 == branch->level ? 0 : -EUCLEAN;
 }
 

@@ -10,7 +10,7 @@
 #include "map_node.h"
 
 /* Keys with unequal heads sort as their heads do. */
-static uint32_t key_head(const uint8_t *key, size_t size, size_t prefix_size)
+static inline uint32_t key_head(const uint8_t *key, size_t size, size_t prefix_size)
 {
 	uint32_t head = 0;
 
@@ -23,38 +23,69 @@ static uint32_t key_head(const uint8_t *key, size_t size, size_t prefix_size)
 	return head;
 }
 
-/* The first index from @low whose head is at least @head. It has no branch to mispredict. */
-static unsigned int head_bound(const struct map_node *node, unsigned int low, uint64_t head)
+static inline uint64_t load_be64(const uint8_t *bytes)
 {
-	unsigned int left = node->count - low;
+	uint64_t word;
+
+	memcpy(&word, bytes, sizeof(word));
+	return be64toh(word);
+}
+
+/*
+ * compare_keys(), by words, for a key that lies in a node and so is padded to 8 bytes.
+ * If @key only begins with it, the answer is @if_longer.
+ */
+static inline int compare_stored(const uint8_t *key, size_t size, const uint8_t *stored,
+				 size_t stored_size, int if_longer)
+{
+	size_t common = size < stored_size ? size : stored_size;
+
+	for (size_t at = 0; at < common; at += 8) {
+		uint64_t ours = 0, theirs = load_be64(stored + at);
+		unsigned int excess = common - at < 8 ? 8 * (at + 8 - common) : 0;
+
+		if (at + 8 <= size) {
+			ours = load_be64(key + at);
+		} else if (size >= 8) {
+			ours = load_be64(key + size - 8) << 8 * (at + 8 - size);
+		} else {
+			for (size_t i = 0; i < size; i++)
+				ours |= (uint64_t)key[i] << (56 - 8 * i);
+		}
+		if ((ours ^ theirs) >> excess)
+			return ours < theirs ? -1 : 1;
+	}
+	return size < stored_size ? -1 : size > stored_size ? if_longer : 0;
+}
+
+/* The first index from @low whose head is at least @head. It has no branch to mispredict. */
+static inline unsigned int head_bound(const struct map_node *node, unsigned int low, uint64_t head)
+{
+	const struct map_tag *tag = node->tag + low;
+	size_t left = node->count - low;
 
 	if (!left)
 		return low;
 	while (left > 1) {
-		unsigned int half = left / 2;
+		const struct map_tag *middle = tag + left / 2;
 
-		low += node->tag[low + half - 1].head < head ? half : 0;
-		left -= half;
+		tag = middle->head < head ? middle : tag;
+		left -= left / 2;
 	}
-	return low + (node->tag[low].head < head);
+	return tag - node->tag + (tag->head < head);
 }
 
 int stmk__node_search(const struct map_node *node, const void *key, size_t size, bool *equal)
 {
 	unsigned int low = !!node->level, high = node->count;
-	size_t prefix_size = node->prefix_size;
+	int order = compare_stored(key, size, node->prefix, node->prefix_size, 0);
 	uint32_t head;
-	int order;
 
 	*equal = false;
-	if (prefix_size) {
-		order = compare_keys(key, size < prefix_size ? size : prefix_size,
-				     node->prefix, prefix_size);
-		if (order)
-			return order < 0 ? low : high;
-	}
+	if (order)
+		return order < 0 ? low : high;
 
-	head = key_head(key, size, prefix_size);
+	head = key_head(key, size, node->prefix_size);
 	low = head_bound(node, low, head);
 	if (low == high || node->tag[low].head != head)
 		return low;
@@ -69,7 +100,7 @@ int stmk__node_search(const struct map_node *node, const void *key, size_t size,
 
 		if (record_at(node, middle, &record))
 			return -EUCLEAN;
-		order = compare_keys(key, size, record.key, record.key_size);
+		order = compare_stored(key, size, record.key, record.key_size, 1);
 		if (!order) {
 			*equal = true;
 			return middle;

@@ -182,7 +182,7 @@ static int scan_leaf(struct stmk_tx *tx, struct scan *scan, const struct path *p
 	return end == edge ? leave_leaf(scan, path, more) : 0;
 }
 
-static int run_scan(struct stmk_tx *tx, stmk_ref map, struct scan *scan, bool prefetch)
+static int run_scan(struct stmk_tx *tx, stmk_ref map, struct scan *scan)
 {
 	struct path path;
 	bool more;
@@ -191,11 +191,8 @@ static int run_scan(struct stmk_tx *tx, stmk_ref map, struct scan *scan, bool pr
 	do {
 		more = false;
 		ret = descend(tx, map, &scan->start, scan->reverse, &path);
-		if (ret)
-			break;
-		if (prefetch)
-			prefetch_range(path.step[0].node, MAP_NODE_SIZE);
-		ret = scan_leaf(tx, scan, &path, &more);
+		if (!ret)
+			ret = scan_leaf(tx, scan, &path, &more);
 	} while (!ret && more);
 	return ret;
 }
@@ -222,7 +219,7 @@ static int scan_range(struct stmk_tx *tx, stmk_ref map, const struct stmk_range 
 	scan.reverse = reverse;
 	scan.visit = visit;
 	scan.arg = arg;
-	return run_scan(tx, map, &scan, true);
+	return run_scan(tx, map, &scan);
 }
 
 int stmk_map_scan(struct stmk_tx *tx, stmk_ref map, const struct stmk_range *range,
@@ -253,7 +250,7 @@ int stmk_map_seek(struct stmk_tx *tx, stmk_ref map, const void *key, size_t key_
 	scan.reverse = how == STMK_SEEK_LE || how == STMK_SEEK_LT;
 	scan.visit = stmk__take_first;
 	scan.arg = &found;
-	ret = run_scan(tx, map, &scan, false);
+	ret = run_scan(tx, map, &scan);
 	if (ret <= 0)
 		return ret ? ret : -ENOENT;
 	/* A caller that steps from key to key must come to an end too. */
