@@ -6,6 +6,8 @@
  *   attempt may see it change between two reads. Bound every offset by the size that
  *   was given to the access which returned the pointer, and make every walk end.
  * - Keep state on the stack alone, since STMK_ROLLBACK may resume at any access.
+ * - Publish a new object before a stmk_write() of its ref, which STMK_FORWARD offers to
+ *   others at once.
  * - Take a copy of the caller's key and value before the first change: they may lie in
  *   the object that changes.
  */

@@ -3,11 +3,10 @@
 
 int stmk__field_init(struct stmk_tx *tx, void *field, const void *data, size_t size)
 {
+	struct long_string string = { .size = size };
 	void *bytes = field;
 
 	if (string_is_long(size)) {
-		struct long_string string = { .size = size };
-
 		bytes = stmk_alloc(tx, size, &string.ref);
 		if (!bytes)
 			return access_error(tx);
@@ -17,7 +16,7 @@ int stmk__field_init(struct stmk_tx *tx, void *field, const void *data, size_t s
 	}
 	if (data)
 		memcpy(bytes, data, size);
-	return 0;
+	return string.ref ? stmk_publish(tx, string.ref) : 0;
 }
 
 static int long_ref(const void *field, size_t size, stmk_ref *ref)

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * The containers' stored format. Processes of any word size, with any build of the
- * library, share it: a change to this file needs a new CONTAINER_VERSION.
+ * library, share it: a change to this file needs a new CONTAINER_VERSION, and the
+ * old one must stay usable.
  *
  * Fields have fixed widths and natural alignment, so that no ABI pads them.
  */

@@ -323,6 +323,8 @@ static int make_directory(struct stmk_tx *tx, const struct node *bucket,
 			return access_error(tx);
 		*child = head;
 		memcpy(child + 1, bucket->bytes + start, end - start);
+		if (stmk_publish(tx, directory->child[i]))
+			return access_error(tx);
 	}
 	return 0;
 }

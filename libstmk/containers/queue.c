@@ -52,7 +52,7 @@ static int new_cell(struct stmk_tx *tx, uint64_t number, stmk_ref *ref)
 		return access_error(tx);
 	cell->magic = QUEUE_CELL_MAGIC;
 	cell->number = number;
-	return 0;
+	return stmk_publish(tx, *ref);
 }
 
 static int new_end(struct stmk_tx *tx, uint32_t magic, stmk_ref cell, stmk_ref *ref)

@@ -13,6 +13,7 @@
 
 #include "../../libstmk/containers/format.h"
 #include "kselftest_harness.h"
+#include "modes.h"
 #include "test_region.h"
 #include "workers.h"
 
@@ -31,10 +32,11 @@ static inline int wrong(const char *file, int line, const char *what)
 #define UNDO 77
 
 static const unsigned int write_modes[] = {
-	STMK_AUTO, STMK_RESTART, STMK_REORDER,
+	STMK_AUTO, STMK_RESTART, STMK_REORDER, STMK_ROLLBACK, STMK_FORWARD,
+	STMK_AUTO | STMK_MAY_ROLLBACK | STMK_MAY_FORWARD,
 };
 
-static const unsigned int read_modes[] = { STMK_SNAPSHOT, STMK_READ_ONLY };
+static const unsigned int read_modes[] = { MODES_READING };
 
 static inline unsigned int write_mode(uint64_t n)
 {
