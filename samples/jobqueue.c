@@ -127,7 +127,7 @@ static void attach(const char *region_name)
 {
 	check(stmk_open(region_name, STMK_O_CREAT, NULL, &region), region_name);
 	check(stmk_queue_open(region, "waiting", BACKLOG, &waiting), "waiting");
-	check(stmk_queue_open(region, "finished", 0, &finished), "finished");
+	check(stmk_queue_open(region, "finished", STMK_QUEUE_UNBOUNDED, &finished), "finished");
 	check(stmk_hash_open(region, "claims", &claims), "claims");
 	check(stmk_root(region, "last id", sizeof(uint64_t), &last_id), "last id");
 }

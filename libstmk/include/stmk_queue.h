@@ -12,14 +12,13 @@
 extern "C" {
 #endif
 
-/*
- * Finds the queue called @name, whatever its capacity, or creates it. @capacity is the
- * most items that it may hold, or 0 for no limit.
- */
+#define STMK_QUEUE_UNBOUNDED ((uint64_t)0)
+
+/* @capacity is the most items that it may hold, or STMK_QUEUE_UNBOUNDED. */
+int stmk_queue_create(struct stmk_tx *tx, uint64_t capacity, stmk_ref *queue);
+/* Finds the queue called @name, whatever its capacity, or creates it. */
 int stmk_queue_open(struct stmk_region *region, const char *name, uint64_t capacity,
 		    stmk_ref *queue);
-int stmk_queue_create(struct stmk_tx *tx, uint64_t capacity,
-		      stmk_ref *queue);
 
 /*
  * If the queue is full, or empty, these give what stmk_retry() gives. The body returns

@@ -71,7 +71,7 @@ static int rotate(struct stmk_tx *tx, stmk_ref queue)
 	return stmk_queue_try_push(tx, queue, next, next[0] % 2 ? 8 : sizeof(next));
 }
 
-static int turn_maps(struct stmk_tx *tx, FIXTURE_DATA(overtaken) *self, uint64_t number)
+static int turn_maps(struct stmk_tx *tx, struct _test_data_overtaken *self, uint64_t number)
 {
 	int one = advance(tx, &hash_ops, self->hash, number);
 	int two = one < 0 ? one : advance(tx, &ordered_ops, self->map, number);
@@ -79,13 +79,13 @@ static int turn_maps(struct stmk_tx *tx, FIXTURE_DATA(overtaken) *self, uint64_t
 	return two < 0 ? two : one == two ? 0 : WRONG;
 }
 
-static void note_turn(FIXTURE_DATA(overtaken) *self, uint64_t number)
+static void note_turn(struct _test_data_overtaken *self, uint64_t number)
 {
 	self->phase[number] = (self->phase[number] + 1) % PHASES;
 }
 
 /* Now and then, commits a turn of one of the body's keys, or of a neighbour. */
-static int interfere(FIXTURE_DATA(overtaken) *self)
+static int interfere(struct _test_data_overtaken *self)
 {
 	uint64_t plan = self->plan, number = 0;
 	bool queue = test_below(&self->random, 2);
@@ -108,7 +108,7 @@ static int interfere(FIXTURE_DATA(overtaken) *self)
 }
 
 struct visit {
-	FIXTURE_DATA(overtaken) *self;
+	struct _test_data_overtaken *self;
 	uint64_t after;
 	int left;
 };
@@ -128,7 +128,7 @@ static int compare_item(struct stmk_tx *tx, const struct stmk_item *item, void *
 
 static int take_turns(struct stmk_tx *tx, void *arg)
 {
-	FIXTURE_DATA(overtaken) *self = arg;
+	struct _test_data_overtaken *self = arg;
 	uint64_t plan = self->plan;
 	struct visit visit = { self, 0, 4 };
 	struct key from = { 0 };
@@ -163,7 +163,7 @@ static int matches(struct stmk_tx *tx, const struct map_ops *ops, stmk_ref map,
 
 static int compare_all(struct stmk_tx *tx, void *arg)
 {
-	FIXTURE_DATA(overtaken) *self = arg;
+	struct _test_data_overtaken *self = arg;
 	struct stmk_item item;
 	uint64_t length;
 
@@ -177,7 +177,7 @@ static int compare_all(struct stmk_tx *tx, void *arg)
 /* Half of the keys are there: about as many as split the hash map's first buckets. */
 static int create(struct stmk_tx *tx, void *arg)
 {
-	FIXTURE_DATA(overtaken) *self = arg;
+	struct _test_data_overtaken *self = arg;
 	int err = create_seeded(&hash_ops, tx, &self->hash) ?: stmk_map_create(tx, &self->map) ?:
 		  stmk_queue_create(tx, QUEUED, &self->queue);
 
@@ -212,7 +212,8 @@ FIXTURE_TEARDOWN(overtaken)
 	stmk_close(self->region);
 }
 
-static int run_rounds(FIXTURE_DATA(overtaken) *self, unsigned int mode, struct stmk_stats *stats)
+static int run_rounds(struct _test_data_overtaken *self, unsigned int mode,
+		      struct stmk_stats *stats)
 {
 	int err = 0;
 
