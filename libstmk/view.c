@@ -163,7 +163,8 @@ int stmk_view_begin_snapshot(struct stmk_view *view)
 			return err;
 		}
 		view->stamp = load_clock(view);
-		WRITE_ONCE(view->page->snapshot, view->stamp + 1);
+		/* The kernel may see this in place of the 0 that ended the last snapshot. */
+		smp_store_release(&view->page->snapshot, view->stamp + 1);
 		note_snapshot(view->page, view->stamp);
 		if (unlikely(view->gate & (STMK_GATE_FENCE | STMK_GATE_CLOSED)))
 			smp_mb();	/* the next look may force none */
@@ -318,15 +319,20 @@ static bool plainly_follows(const struct stmk_view *view, const struct cursor *a
 	return at->stamp - READ_ONCE(trailer->age) >= view->marks.first;
 }
 
+static bool is_in_view(const struct stmk_view *view, uint64_t ref, const struct cursor *at)
+{
+	if (at->version)
+		return at->stamp <= view->stamp;
+	/* A free may be forgotten at any moment, and with it the stamp that would rule it out. */
+	return !is_overtaken(view) || stmk_reads_past(view->mode) || STMK_IS_NAME_REF(ref);
+}
+
 static int choose(struct stmk_view *view, uint64_t ref, struct cursor *at)
 {
 	bool past = stmk_reads_past(view->mode);
 
 	seek_latest(view, at, ref);
-	/* A free may have been forgotten, and with it the stamp that would rule this read out. */
-	if (!at->version && !past && is_overtaken(view) && !STMK_IS_NAME_REF(ref))
-		return view->marks.error ?: -EAGAIN;
-	if (at->stamp <= view->stamp)
+	if (is_in_view(view, ref, at))
 		return 0;
 	if (!is_overtaken(view)) {
 		if (!refresh(view))
@@ -341,7 +347,7 @@ static int choose(struct stmk_view *view, uint64_t ref, struct cursor *at)
 			       (past && is_overtaken(view) && plainly_follows(view, at))))
 		if (!seek_older(view, at))
 			return MOVED;
-	if (at->stamp <= view->stamp)
+	if (is_in_view(view, ref, at))
 		return 0;
 	if (!stmk_view_holds(view))
 		return MOVED;

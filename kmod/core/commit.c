@@ -86,13 +86,14 @@ static int validate(struct stmk_commit *commit)
 }
 
 /* A write might have gone under the free, had a budget not let the object be forgotten. */
-static int refuse_forgotten(const struct stmk_commit *commit, const struct stmk_write *write)
+static int refuse_forgotten(struct stmk_commit *commit, const struct stmk_write *write)
 {
 	struct stmk_region *region = commit->slot->region;
 
 	if (write->op != STMK_OP_WRITE || commit->live.mode != STMK_TX_REORDER ||
 	    region->cut <= max(commit->live.began, region->snapshot))
 		return -ESTALE;
+	commit->cause = STMK_CAUSE_BUDGET;
 	region->counts.spare_aborts++;
 	return -EAGAIN;
 }
