@@ -20,6 +20,7 @@
 #include <linux/sizes.h>
 #include <linux/slab.h>
 #include <linux/sort.h>
+#include <linux/time_namespace.h>
 #include <linux/timekeeping.h>
 #include <linux/uaccess.h>
 #include <linux/vmalloc.h>
@@ -27,5 +28,18 @@
 
 #include "compat.h"
 #include "stmk_trace.h"
+
+/* Moves a deadline from the caller's time namespace to ktime_get_ns()'s. */
+static inline u64 stmk_host_deadline(u64 deadline)
+{
+	struct timespec64 offset = {};
+	s64 ahead;
+
+	if (deadline >= KTIME_MAX)
+		return deadline;
+	timens_add_monotonic(&offset);
+	ahead = timespec64_to_ns(&offset);
+	return (s64)deadline < ahead ? 0 : deadline - ahead;
+}
 
 #endif

@@ -108,7 +108,7 @@ int stmk_map_slot(struct stmk_member *member, struct vm_area_struct *vma)
 	mapped->user = stmk_user_get();
 	if (!mapped->user)
 		goto out_free;
-	err = stmk_user_charge(mapped->user, SLOT_PAGES);
+	err = stmk_user_charge(mapped->user, SLOT_PAGES, false);
 	if (err)
 		goto out_user;
 	mapped->slot = stmk_slot_open(env->region, member->writable,

@@ -37,10 +37,10 @@ static void unmap(struct stmk_env *env, unsigned long index, unsigned long count
 				    (loff_t)count << PAGE_SHIFT, 1);
 }
 
-void *stmk_env_add_page(struct stmk_env *env, unsigned long index)
+void *stmk_env_add_page(struct stmk_env *env, unsigned long index, bool grows)
 {
 	struct page *page;
-	int err = stmk_user_charge(env->owner, 1);
+	int err = stmk_user_charge(env->owner, 1, grows);
 
 	if (err)
 		return ERR_PTR(err);

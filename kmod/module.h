@@ -115,7 +115,7 @@ struct stmk_user *stmk_user_get(void);
 void stmk_user_put(struct stmk_user *user);
 int stmk_user_add_region(struct stmk_user *user, unsigned long pages);
 void stmk_user_remove_region(struct stmk_user *user, unsigned long pages);
-int stmk_user_charge(struct stmk_user *user, unsigned long pages);
+int stmk_user_charge(struct stmk_user *user, unsigned long pages, bool grows);
 void stmk_user_uncharge(struct stmk_user *user, unsigned long pages);
 void stmk_user_pace_fence(struct stmk_user *user);
 void stmk_user_init(void);

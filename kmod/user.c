@@ -126,7 +126,7 @@ void stmk_user_put(struct stmk_user *user)
 int stmk_user_add_region(struct stmk_user *user, unsigned long pages)
 {
 	if (atomic_inc_return(&user->regions) <= READ_ONCE(max_user_regions) &&
-	    !stmk_user_charge(user, pages))
+	    !stmk_user_charge(user, pages, true))
 		return 0;
 	atomic_dec(&user->regions);
 	return -EDQUOT;
@@ -138,9 +138,12 @@ void stmk_user_remove_region(struct stmk_user *user, unsigned long pages)
 	atomic_dec(&user->regions);
 }
 
-int stmk_user_charge(struct stmk_user *user, unsigned long pages)
+/* What @grows the user's data leaves the last part: even to free an object takes memory. */
+int stmk_user_charge(struct stmk_user *user, unsigned long pages, bool grows)
 {
-	if (atomic_long_add_return(pages, &user->pages) <= READ_ONCE(max_user_bytes) >> PAGE_SHIFT)
+	unsigned long limit = READ_ONCE(max_user_bytes) >> PAGE_SHIFT;
+
+	if (atomic_long_add_return(pages, &user->pages) <= limit - (grows ? limit / 32 : 0))
 		return 0;
 	atomic_long_sub(pages, &user->pages);
 	return -EDQUOT;

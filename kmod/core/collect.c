@@ -200,6 +200,18 @@ bool stmk_collect_over_budget(const struct stmk_region *region)
 	       c->held_bytes > max_bytes(region) / STMK_BUDGET_KEPT_SHARE;
 }
 
+/*
+ * A collection starts with a look, which needs room for the live transactions' reads.
+ * So a full region collects while most of its reserve is left, not once that has gone.
+ */
+bool stmk_collect_before_reserve(const struct stmk_region *region)
+{
+	unsigned long share = stmk_store_limit(&region->store, STMK_CLAIM_REPLACE) -
+			      stmk_store_limit(&region->store, STMK_CLAIM_GROW);
+
+	return region->collector.fresh_bytes > ((u64)share << PAGE_SHIFT) / 4;
+}
+
 void stmk_collect_after_commit(struct stmk_region *region, u32 nr_writes)
 {
 	if (region->journal.commits.len >= STMK_JOURNAL_COMMITS ||
@@ -239,7 +251,8 @@ static void collect(struct stmk_region *region, unsigned int flags, bool if_chan
 		stmk_region_relax(region);
 }
 
-static void trim(struct stmk_region *region, unsigned long keep)
+/* Gives back all but @keep of the empty pages. It drops the lock on the way. */
+void stmk_collect_trim(struct stmk_region *region, unsigned long keep)
 {
 	while (stmk_store_trim(&region->store, keep))
 		stmk_region_relax(region);
@@ -249,7 +262,7 @@ void stmk_collect_all(struct stmk_region *region, unsigned int look_flags)
 {
 	mutex_lock(&region->lock);
 	collect(region, look_flags, false);
-	trim(region, 0);
+	stmk_collect_trim(region, 0);
 	mutex_unlock(&region->lock);
 }
 
@@ -272,7 +285,7 @@ void stmk_collect_idle(struct stmk_region *region)
 
 	mutex_lock(&region->lock);
 	collect(region, 0, true);
-	trim(region, c->idle_clock == region->clock ? 0 : IDLE_PAGES);
+	stmk_collect_trim(region, c->idle_clock == region->clock ? 0 : IDLE_PAGES);
 	c->idle_clock = region->clock;
 	c->deferred = false;
 	stmk_collect_defer(region);

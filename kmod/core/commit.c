@@ -335,14 +335,18 @@ static int attempt_in_full_region(struct stmk_commit *commit, int err)
 	int step;
 
 	commit->claim = stmk_stage_claim(commit);
-	for (step = 0; step < 3 && stmk_out_of_room(err); step++) {
-		if ((step == 0 && commit->claim == STMK_CLAIM_GROW) || (step == 2 && !region->open))
+	step = commit->claim == STMK_CLAIM_GROW || stmk_collect_before_reserve(region);
+	for (; step < 3 && stmk_out_of_room(err); step++) {
+		if (step == 2 && !region->open)
 			continue;
 		mutex_unlock(&region->lock);
 		if (step)
 			stmk_collect_all(region, step == 2 ? STMK_LOOK_STRICT : 0);
 		err = attempt(commit);
 	}
+	/* The pages that it took on the way may be all that its cgroup or its owner had left. */
+	if (err == -ENOMEM || err == -EDQUOT)
+		stmk_collect_trim(region, 0);
 	return err;
 }
 
@@ -360,7 +364,7 @@ int stmk_commit_writes(struct stmk_slot *slot, struct stmk_commit_args *args)
 	struct stmk_commit commit = {
 		.slot = slot,
 		.cause = STMK_CAUSE_OVERTAKEN,
-		.deadline = args->deadline ?: STMK_NO_DEADLINE,
+		.deadline = stmk_host_deadline(args->deadline ?: STMK_NO_DEADLINE),
 	};
 	struct stmk_region *region = slot->region;
 	int err = 0;
@@ -389,6 +393,8 @@ int stmk_commit_writes(struct stmk_slot *slot, struct stmk_commit_args *args)
 	stmk_slot_end(slot);
 	if (commit.stamp)
 		stmk_collect_after_commit(region, commit.len);
+	else if (commit.len)
+		stmk_collect_defer(region);
 	mutex_unlock(&region->lock);
 
 	args->stamp = commit.stamp;

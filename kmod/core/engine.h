@@ -193,6 +193,8 @@ void stmk_collect_all(struct stmk_region *region, unsigned int look_flags);
 void stmk_collect_consider(struct stmk_look *look);
 void stmk_collect_after_commit(struct stmk_region *region, u32 nr_writes);
 bool stmk_collect_over_budget(const struct stmk_region *region);
+bool stmk_collect_before_reserve(const struct stmk_region *region);
+void stmk_collect_trim(struct stmk_region *region, unsigned long keep);
 void stmk_collect_defer(struct stmk_region *region);
 
 /* wait.c; stmk_wait_change() takes the lock itself */

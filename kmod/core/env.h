@@ -25,8 +25,11 @@ struct stmk_event {
 	u32 count;
 };
 
-/* Backs a page of the store with zeros. Returns its address, or an ERR_PTR(). */
-void *stmk_env_add_page(struct stmk_env *env, unsigned long index);
+/*
+ * Backs a page of the store with zeros. Returns its address, or an ERR_PTR().
+ * If it @grows the users' data, it must leave a quota some room to shrink them in.
+ */
+void *stmk_env_add_page(struct stmk_env *env, unsigned long index, bool grows);
 /* Gives pages back. From then on they read as zeros. */
 void stmk_env_remove_pages(struct stmk_env *env, unsigned long index, unsigned long count);
 /* Has stmk_collect_idle() called before long, if there is a background to do that. */

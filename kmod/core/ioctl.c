@@ -120,7 +120,7 @@ static int do_locked(struct stmk_slot *slot, unsigned int cmd, union args *args)
 	case STMK_IOC_SETTLE:
 		if (args->settle.reserved || stmk_log_live(slot, &live))
 			return -EINVAL;
-		return stmk_forward_settle(slot, args->settle.deadline);
+		return stmk_forward_settle(slot, stmk_host_deadline(args->settle.deadline));
 	default:
 		if (args->sync.flags & ~(STMK_SYNC_ROOM | STMK_SYNC_DRAIN))
 			return -EINVAL;

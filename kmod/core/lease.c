@@ -55,7 +55,7 @@ int stmk_lease_acquire(struct stmk_slot *slot, struct stmk_priority_args *args)
 	slot->age = args->age;
 	enqueue(lease, slot);
 	while (!err && (holder(region) || lease->blocked || lease->queue.next != &slot->queued))
-		err = wait_turn(region, args->deadline, true);
+		err = wait_turn(region, stmk_host_deadline(args->deadline), true);
 	list_del_init(&slot->queued);
 
 	err = err ?: stmk_begin_locked(slot, STMK_TX_RESTART, &args->stamp);

@@ -51,7 +51,7 @@ void stmk_store_destroy(struct stmk_store *store)
 	kvfree(store->idle);
 }
 
-static int get_page_at(struct stmk_store *store, unsigned long index)
+static int get_page_at(struct stmk_store *store, unsigned long index, enum stmk_claim claim)
 {
 	struct stmk_page **leaf = &store->leaves[index / STMK_LEAF_PAGES];
 	void *addr;
@@ -67,7 +67,7 @@ static int get_page_at(struct stmk_store *store, unsigned long index)
 		return -ENOMEM;
 	if (store->nr_used + store->nr_idle >= store->max_pages)
 		stmk_store_trim(store, 0);
-	addr = stmk_env_add_page(store->env, index);
+	addr = stmk_env_add_page(store->env, index, claim == STMK_CLAIM_GROW);
 	if (IS_ERR(addr))
 		return PTR_ERR(addr);
 	stmk_page(store, index)->addr = addr;
@@ -85,7 +85,7 @@ int stmk_store_get(struct stmk_store *store, unsigned long first, unsigned long 
 	if (store->nr_used + count > stmk_store_limit(store, claim))
 		return -ENOSPC;
 	for (i = 0; i < count; i++) {
-		err = get_page_at(store, first + i);
+		err = get_page_at(store, first + i, claim);
 		if (err) {
 			stmk_store_put(store, first, i);
 			return err;

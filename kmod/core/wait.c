@@ -97,7 +97,8 @@ int stmk_wait_change(struct stmk_slot *slot, const struct stmk_wait_args *args)
 			stmk_wait_stop(slot, !err);
 	} else {
 		while (slot->waiter && !err)
-			err = stmk_event_wait(region, &slot->woken, args->deadline, true);
+			err = stmk_event_wait(region, &slot->woken,
+					      stmk_host_deadline(args->deadline), true);
 	}
 	mutex_unlock(&region->lock);
 	if (eventfd)

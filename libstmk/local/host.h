@@ -261,6 +261,7 @@ u64 stmk_shim_random(void);
 #define eventfd_ctx_put		stmk_shim_eventfd_put
 #define get_random_u64		stmk_shim_random
 #define ktime_get_ns		stmk_now
+#define stmk_host_deadline(ns)	(ns)
 
 /* Tracepoints */
 

@@ -21,7 +21,7 @@ struct stmk_env {
 void (*stmk_local_entry_hook)(void);
 void (*stmk_local_lock_hook)(bool held);
 
-void *stmk_env_add_page(struct stmk_env *env, unsigned long index)
+void *stmk_env_add_page(struct stmk_env *env, unsigned long index, bool grows)
 {
 	return stmk_shim_should_fail() ? ERR_PTR(-ENOMEM) : env->store + (index << PAGE_SHIFT);
 }
