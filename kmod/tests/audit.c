@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* Recounts a region from its links. The KUnit tests and the engine's fuzzer share this. */
 #include "audit.h"
+#include "core/depend.h"
 
 #define require(cond) do { if (!(cond)) tally->broken = #cond; } while (0)
 
@@ -116,6 +117,47 @@ static void count_graph(const struct stmk_region *region, struct tally *tally)
 			     tally->reads * sizeof(struct stmk_reader);
 }
 
+static const struct stmk_access *accesses_of(const struct stmk_slot *slot)
+{
+	return slot->forwarder ? slot->forwarder->accesses : NULL;
+}
+
+#define for_each_access(access, slot, region)	\
+	stmk_for_each_slot(slot, region)	\
+		for (access = accesses_of(slot); access; access = access->next)
+
+/* A published value counts those who hold it. The first of them answers for its bytes. */
+static void count_value(const struct stmk_region *region, const u32 *held, struct tally *tally)
+{
+	const struct stmk_version *value = stmk_version(&region->store, *held);
+	const struct stmk_access *access;
+	const struct stmk_slot *slot;
+	u32 holders = 0;
+
+	for_each_access(access, slot, region) {
+		if (!holders && (held == &access->offer || held == &access->taken))
+			tally->heap_bytes += stmk_heap_round(stmk_version_bytes(value->size));
+		holders += (access->offer == *held) + (access->taken == *held);
+	}
+	require(holders == value->older);
+}
+
+static void count_forwarding(const struct stmk_region *region, struct tally *tally)
+{
+	const struct stmk_access *access;
+	const struct stmk_slot *slot;
+	u32 accesses = 0;
+
+	for_each_access(access, slot, region) {
+		accesses++;
+		if (access->offer)
+			count_value(region, &access->offer, tally);
+		if (access->taken)
+			count_value(region, &access->taken, tally);
+	}
+	require(accesses == (region->forwarding ? region->forwarding->nr_accesses : 0));
+}
+
 static unsigned long count_bits(const unsigned long *map, unsigned long size)
 {
 	unsigned long count = 0, i;
@@ -133,6 +175,7 @@ const char *stmk_audit(const struct stmk_region *region)
 
 	count_table(region, tally);
 	count_graph(region, tally);
+	count_forwarding(region, tally);
 	if (tally->broken)
 		return tally->broken;
 

@@ -1,0 +1,251 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * libFuzzer on the engine's entry points. This is the engine's whole environment, on
+ * one thread, so the input decides all that would be chance in the kernel: which
+ * allocation fails, who runs while the lock is dropped, and which word of a slot
+ * changes just as the engine loads it. Pages lie apart, as the kernel's do.
+ */
+#include <sys/eventfd.h>
+
+#include "calls.h"
+#include "tests/audit.h"
+
+#define MAX_BYTES	(1 << 20)
+#define MAX_PAGES	(2 * MAX_BYTES / PAGE_SIZE)
+
+static struct stmk_env {
+	struct stmk_region *region;
+	void *pages[MAX_PAGES];
+	struct stmk_slot *slots[CALLS_SLOTS + 1];
+	u64 now;
+	bool deferred;
+	bool in_background;
+	/* Each of these happens when it has been counted down to 0. */
+	unsigned int failure_in, switch_in, scribble_in;
+} env;
+
+void (*stmk_local_lock_hook)(bool held);
+
+static bool is_due(unsigned int *count)
+{
+	return *count && !--*count;
+}
+
+bool stmk_shim_should_fail(void)
+{
+	return is_due(&env.failure_in);
+}
+
+void *stmk_env_add_page(struct stmk_env *env, unsigned long index, bool grows)
+{
+	if (env->pages[index])
+		calls_fail("a page is added once");
+	env->pages[index] = stmk_shim_alloc_pages(PAGE_SIZE);
+	return env->pages[index] ?: ERR_PTR(-ENOMEM);
+}
+
+void stmk_env_remove_pages(struct stmk_env *env, unsigned long index, unsigned long count)
+{
+	for (; count; count--, index++) {
+		if (!env->pages[index])
+			calls_fail("a page is removed once");
+		free(env->pages[index]);
+		env->pages[index] = NULL;
+	}
+}
+
+void stmk_env_defer(struct stmk_env *env)
+{
+	env->deferred = true;
+}
+
+void stmk_env_fence(struct stmk_env *env)
+{
+}
+
+u32 stmk_env_pid(const struct stmk_slot *slot)
+{
+	return slot->pid;
+}
+
+int stmk_env_sleep(struct stmk_event *event, u32 seen, u64 deadline, bool interruptible)
+{
+	calls_step();
+	if (event->count != seen)
+		return 0;
+	if (deadline == STMK_NO_DEADLINE)
+		return -ERESTARTSYS;
+	env.now = max(env.now, deadline);
+	return -ETIMEDOUT;
+}
+
+void stmk_env_wake(struct stmk_event *event)
+{
+}
+
+/* tools/mk/fuzz.mk has the engine call these three in place of the C library's. */
+int fuzz_clock_gettime(clockid_t clock, struct timespec *time)
+{
+	*time = stmk_timespec(env.now += 1000);
+	return 0;
+}
+
+ssize_t fuzz_getrandom(void *to, size_t size, unsigned int flags)
+{
+	memset(to, 0x5d, size);
+	return size;
+}
+
+int fuzz_mutex_unlock(pthread_mutex_t *mutex)
+{
+	pthread_mutex_unlock(mutex);
+	if (is_due(&env.switch_in))
+		calls_step();
+	return 0;
+}
+
+static void loading(void *at, size_t size)
+{
+	u64 word;
+
+	for (unsigned int slot = 1; env.scribble_in && slot < CALLS_SLOTS; slot++) {
+		if (!env.slots[slot] || (uintptr_t)at - (uintptr_t)env.slots[slot]->page >=
+					sizeof(struct stmk_slot_page))
+			continue;
+		if (is_due(&env.scribble_in)) {
+			word = calls_word();
+			memcpy(at, &word, size);
+		}
+	}
+}
+
+/* The compiler calls these before each of the engine's loads. */
+void __sanitizer_cov_load4(u32 *at)
+{
+	loading(at, sizeof(*at));
+}
+
+void __sanitizer_cov_load8(u64 *at)
+{
+	loading(at, sizeof(*at));
+}
+
+/* A slot has no words of these sizes. */
+void __sanitizer_cov_load1(void *at)
+{
+}
+
+void __sanitizer_cov_load2(void *at)
+{
+}
+
+void __sanitizer_cov_load16(void *at)
+{
+}
+
+static struct stmk_slot_page *open_slot(unsigned int slot, bool writable)
+{
+	struct stmk_slot *opened = stmk_slot_open(env.region, writable, slot);
+
+	if (IS_ERR(opened))
+		return NULL;
+	env.slots[slot] = opened;
+	return opened->page;
+}
+
+static void close_slot(unsigned int slot)
+{
+	struct stmk_slot *closing = env.slots[slot];
+
+	env.slots[slot] = NULL;
+	stmk_slot_close(closing);
+}
+
+static int do_ioctl(unsigned int slot, unsigned int cmd, void *args)
+{
+	return slot == CALLS_REGION ? stmk_region_ioctl(env.region, true, cmd, args) :
+				      stmk_slot_ioctl(env.slots[slot], cmd, args);
+}
+
+static void do_other(void)
+{
+	unsigned int what = calls_byte(), count = 1 + what / 8;
+
+	switch (what % 8) {
+	case 0:
+	case 1:
+		env.failure_in = count;
+		break;
+	case 2:
+	case 3:
+		env.switch_in = count;
+		break;
+	case 4:
+	case 5:
+		env.scribble_in = count;
+		break;
+	default:
+		if (!env.deferred || env.in_background)
+			break;
+		env.deferred = false;
+		env.in_background = true;
+		env.now += 200000000;
+		stmk_collect_idle(env.region);
+		env.in_background = false;
+	}
+}
+
+static uint64_t bad_address(void)
+{
+	return 0;
+}
+
+static void audit(void)
+{
+	const char *broken = stmk_audit(env.region);
+
+	if (broken)
+		calls_fail(broken);
+}
+
+static void check_that_it_empties(void)
+{
+	struct stmk_region *region = env.region;
+
+	env.failure_in = 0;
+	env.switch_in = 0;
+	calls_finish();
+	stmk_collect_all(env.region, 0);
+	audit();
+	if (region->counts.old_versions || region->collector.dirty.len || region->graph.nodes.len ||
+	    region->graph.readers.count || region->store.nr_idle || !list_empty(&region->slots))
+		calls_fail("with no slot left, only the latest versions remain");
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+	static struct calls_host host = {
+		.open = open_slot,
+		.close = close_slot,
+		.ioctl = do_ioctl,
+		.other = do_other,
+		.bad_address = bad_address,
+	};
+	unsigned int shape, steps = 0;
+
+	host.eventfd = host.eventfd ?: eventfd(0, EFD_NONBLOCK);
+	env = (struct stmk_env){};
+	calls_start(&host, data, size);
+	shape = calls_byte();
+	env.region = stmk_region_create(&env, MAX_BYTES >> shape / 4 % 3 * 2, shape % 3);
+	while (calls_step())
+		if (!(++steps % 16))
+			audit();
+	audit();
+	check_that_it_empties();
+
+	stmk_region_destroy(env.region);
+	for (unsigned int i = 0; i < MAX_PAGES; i++)
+		free(env.pages[i]);
+	return 0;
+}
