@@ -5,7 +5,8 @@
 CPUS := 2
 run := $(Q)selftests/run --only '$(T)'
 
-.PHONY: check check-quick check-host check-native check-guest check-kunit check-matrix lint
+.PHONY: check check-quick check-host check-native check-guest check-kunit check-matrix
+.PHONY: check-limits lint
 
 # The caches come first, so that no suite's time limit has to cover filling them.
 check:
@@ -29,7 +30,10 @@ check-kunit:
 
 check-matrix:
 	$(run) guest:x86_64:6.12 guest:arm64:6.12 guest:arm64:6.12-16k \
-		guest:x86_64:6.1:4 guest:x86_64:6.1:2:i386
+		guest:x86_64:6.1:4 guest:x86_64:6.1:2:i386 signals:x86_64:6.1
+
+check-limits:
+	$(Q)tools/vm/run --memory 8G --timeout 0 build/native/selftests/long/limits_test </dev/null
 
 lint:
 	$(Q)tools/lint $(FILES)

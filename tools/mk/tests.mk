@@ -38,3 +38,6 @@ $(c_tests): $(O)/%: $(O)/obj/%.c.o $(test_inputs)
 
 $(cxx_tests): $(O)/%: $(O)/obj/%.cc.o $(test_inputs)
 	$(call link,$(CXX),$(stmkctl_libs))
+
+$(O)/selftests/api/fail_alloc_test: private override LDLIBS += \
+	$(foreach name,malloc calloc realloc reallocarray aligned_alloc,-Xlinker --wrap=$(name))

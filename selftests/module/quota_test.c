@@ -1,0 +1,190 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The module's parameters, which limit what one user may take. */
+#include <errno.h>
+#include <inttypes.h>
+#include <sched.h>
+#include <sys/prctl.h>
+#include <kselftest_harness.h>
+
+#include "guest.h"
+#include "pace.h"
+#include "raw.h"
+
+#define MIB	(1 << 20)
+#define ALICE	7001
+#define BOB	7002
+
+enum { REGIONS, BYTES, FENCES, NR_PARAMETERS };
+
+static const char *const paths[NR_PARAMETERS] = {
+	GUEST_PARAMETERS "max_user_regions",
+	GUEST_PARAMETERS "max_user_bytes",
+	GUEST_PARAMETERS "max_user_fences",
+};
+
+static char data[MIB];
+
+FIXTURE(quota) {
+	uint64_t before[NR_PARAMETERS];
+};
+
+FIXTURE_SETUP(quota)
+{
+	for (int i = 0; i < NR_PARAMETERS; i++)
+		self->before[i] = guest_number(paths[i], "");
+}
+
+FIXTURE_TEARDOWN_PARENT(quota)
+{
+	for (int i = 0; i < NR_PARAMETERS; i++)
+		guest_write(paths[i], "%" PRIu64, self->before[i]);
+}
+
+/* Sets the limit, and goes on as Alice. */
+static void limit(int parameter, uint64_t value)
+{
+	guest_become(0);
+	guest_write(paths[parameter], "%" PRIu64, value);
+	guest_become(ALICE);
+}
+
+TEST_F(quota, regions)
+{
+	struct raw_region a, b, c;
+
+	limit(REGIONS, 2);
+	ASSERT_EQ(0, raw_open(&a, "quota", STMK_OPEN_CREATE | STMK_OPEN_TEMPORARY, 0));
+	ASSERT_EQ(0, raw_open(&b, NULL, 0, 0));
+	EXPECT_EQ(-EDQUOT, raw_open(&c, NULL, 0, 0));
+	EXPECT_EQ(-EDQUOT, raw_open(&c, "third", STMK_OPEN_CREATE, 0));
+	EXPECT_EQ(-ENOENT, raw_open(&c, "third", 0, 0));
+	/* To open one that exists costs nothing. */
+	EXPECT_EQ(0, raw_open(&c, "quota", STMK_OPEN_CREATE, 0));
+	close(b.fd);
+	EXPECT_EQ(0, raw_open(&b, NULL, 0, 0));
+	guest_become(BOB);
+	EXPECT_EQ(0, raw_open(&c, NULL, 0, 0));
+}
+
+TEST_F(quota, bytes_of_all_a_users_regions)
+{
+	struct raw_region a, b;
+	struct raw_slot in_a, in_b;
+	uint64_t refs[16], ref;
+	int count = 0, err;
+
+	limit(BYTES, 8 * MIB);
+	ASSERT_EQ(0, raw_open(&a, NULL, 0, 0) ?: raw_slot_open(&a, &in_a));
+	ASSERT_EQ(0, raw_open(&b, NULL, 0, 0) ?: raw_slot_open(&b, &in_b));
+	while (!(err = raw_create(&in_a, data, MIB, &refs[count])))
+		ASSERT_LT(++count, 8);
+	EXPECT_EQ(-EDQUOT, err);
+	EXPECT_EQ(7, count);
+	EXPECT_EQ(-EDQUOT, raw_create(&in_b, data, MIB, &ref));
+	/* What those two took on their way to failing is free again. */
+	EXPECT_EQ(0, raw_create(&in_b, data, MIB / 8, &ref));
+	EXPECT_EQ(0, raw_create(&in_a, data, MIB / 8, &ref));
+
+	ASSERT_EQ(0, raw_begin(&in_a, STMK_TX_RESTART));
+	ASSERT_EQ(0, raw_commit(&in_a, STMK_OP_FREE, refs[0], NULL, 0));
+	ASSERT_EQ(0, raw_ioctl(a.fd, STMK_IOC_COLLECT, NULL));
+	EXPECT_EQ(0, raw_create(&in_b, data, MIB, &ref));
+}
+
+TEST_F(quota, a_region_at_the_quota_can_be_emptied)
+{
+	struct raw_region region;
+	struct raw_slot slot;
+	uint64_t refs[1024];
+	int count = 0, err;
+
+	limit(BYTES, 2 * MIB);
+	ASSERT_EQ(0, raw_open(&region, NULL, 0, 0) ?: raw_slot_open(&region, &slot));
+	while (!(err = raw_create(&slot, data, 4000, &refs[count])))
+		count++;
+	EXPECT_EQ(-EDQUOT, err);
+	while (count--) {
+		ASSERT_EQ(0, raw_begin(&slot, STMK_TX_RESTART));
+		ASSERT_EQ(0, raw_read(&slot, refs[count], data, 8));
+		ASSERT_EQ(0, raw_commit(&slot, STMK_OP_FREE, refs[count], NULL, 0));
+	}
+	EXPECT_EQ(0, raw_create(&slot, data, MIB, refs));
+}
+
+TEST_F(quota, an_empty_regions_bookkeeping_counts)
+{
+	struct raw_region region;
+
+	limit(BYTES, MIB / 4);
+	EXPECT_EQ(-EDQUOT, raw_open(&region, NULL, 0, STMK_REGION_MAX));
+	EXPECT_EQ(0, raw_open(&region, NULL, 0, 0));
+}
+
+TEST_F(quota, a_slot_counts_against_who_maps_it)
+{
+	struct raw_region region;
+	struct raw_slot slot, last;
+	int count = 0, err;
+
+	limit(BYTES, MIB);
+	ASSERT_EQ(0, raw_open(&region, NULL, 0, 0));
+	guest_become(BOB);
+	while (!(err = raw_slot_open(&region, &slot))) {
+		ASSERT_LT(++count, 100);
+		last = slot;
+	}
+	EXPECT_EQ(-EDQUOT, err);
+	ASSERT_EQ(MIB / region.args.slot_bytes, count);
+	raw_slot_close(&last);
+	EXPECT_EQ(0, raw_slot_open(&region, &slot));
+	guest_become(ALICE);
+	EXPECT_EQ(0, raw_slot_open(&region, &slot));
+}
+
+/* Its parent maps the ids, as newuidmap does for a container without root. */
+static int open_as_a_mapped_id(void)
+{
+	struct raw_region region;
+
+	if (prctl(PR_SET_DUMPABLE, 1) || unshare(CLONE_NEWUSER) || raise(SIGSTOP) || setuid(1))
+		return EXIT_FAILURE;
+	return -raw_open(&region, NULL, 0, 0);
+}
+
+TEST_F(quota, the_ids_of_a_user_namespace_count_as_its_creator)
+{
+	struct raw_region region;
+	char path[64];
+	pid_t child;
+
+	limit(REGIONS, 1);
+	ASSERT_EQ(0, raw_open(&region, NULL, 0, 0));
+	child = fork();
+	if (!child)
+		_exit(open_as_a_mapped_id());
+	guest_become(0);
+	ASSERT_EQ(child, waitpid(child, NULL, WUNTRACED));
+	snprintf(path, sizeof(path), "/proc/%d/uid_map", child);
+	guest_write(path, "1 100001 1");
+	kill(child, SIGCONT);
+	EXPECT_EQ(EDQUOT, guest_wait(child));
+}
+
+/* A new region forces a fence for its first collection, so each round here forces one. */
+TEST_F(quota, fences_even_if_every_region_is_closed_between)
+{
+	enum { BURST = 256, RATE = 100 };
+	struct raw_region region;
+	uint64_t start = pace_now();
+
+	limit(FENCES, RATE);
+	guest_become(BOB + 1);
+	for (int i = 0; i < BURST + 2 * RATE; i++) {
+		ASSERT_EQ(0, raw_open(&region, NULL, 0, STMK_REGION_MIN));
+		ASSERT_EQ(0, raw_ioctl(region.fd, STMK_IOC_COLLECT, NULL));
+		close(region.fd);
+	}
+	EXPECT_GE(pace_now() - start, 2000 * PACE_MS);
+}
+
+TEST_HARNESS_MAIN
