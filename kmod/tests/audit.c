@@ -117,24 +117,28 @@ static void count_graph(const struct stmk_region *region, struct tally *tally)
 			     tally->reads * sizeof(struct stmk_reader);
 }
 
-static const struct stmk_access *accesses_of(const struct stmk_slot *slot)
+/* Goes through the accesses of all slots. @access NULL gives the first. */
+static const struct stmk_access *next_access(const struct stmk_region *region,
+					     const struct stmk_access *access)
 {
-	return slot->forwarder ? slot->forwarder->accesses : NULL;
-}
+	const struct stmk_slot *slot;
+	u32 id = access ? access->owner->slot->id + 1 : 0;
 
-#define for_each_access(access, slot, region)	\
-	stmk_for_each_slot(slot, region)	\
-		for (access = accesses_of(slot); access; access = access->next)
+	for (access = access ? access->next : NULL; !access && id < region->by_id.len; id++) {
+		slot = region->by_id.at[id];
+		access = slot && slot->forwarder ? slot->forwarder->accesses : NULL;
+	}
+	return access;
+}
 
 /* A published value counts those who hold it. The first of them answers for its bytes. */
 static void count_value(const struct stmk_region *region, const u32 *held, struct tally *tally)
 {
 	const struct stmk_version *value = stmk_version(&region->store, *held);
-	const struct stmk_access *access;
-	const struct stmk_slot *slot;
+	const struct stmk_access *access = NULL;
 	u32 holders = 0;
 
-	for_each_access(access, slot, region) {
+	while ((access = next_access(region, access))) {
 		if (!holders && (held == &access->offer || held == &access->taken))
 			tally->heap_bytes += stmk_heap_round(stmk_version_bytes(value->size));
 		holders += (access->offer == *held) + (access->taken == *held);
@@ -144,11 +148,10 @@ static void count_value(const struct stmk_region *region, const u32 *held, struc
 
 static void count_forwarding(const struct stmk_region *region, struct tally *tally)
 {
-	const struct stmk_access *access;
-	const struct stmk_slot *slot;
+	const struct stmk_access *access = NULL;
 	u32 accesses = 0;
 
-	for_each_access(access, slot, region) {
+	while ((access = next_access(region, access))) {
 		accesses++;
 		if (access->offer)
 			count_value(region, &access->offer, tally);

@@ -324,15 +324,44 @@ static void fail_each(struct __test_metadata *_metadata, struct world *w,
 	EXPECT_GT(nth, 1);
 }
 
-#define SCENE(scene) TEST_F(each, scene) { fail_each(_metadata, &self->world, scene); }
+TEST_F(each, open_and_close)
+{
+	fail_each(_metadata, &self->world, open_and_close);
+}
 
-SCENE(open_and_close)
-SCENE(large_commit)
-SCENE(commit_in_the_past)
-SCENE(read_the_past)
-SCENE(wait_for_a_change)
-SCENE(partial_rollback)
-SCENE(take_a_forwarded_value)
-SCENE(inspect)
+TEST_F(each, large_commit)
+{
+	fail_each(_metadata, &self->world, large_commit);
+}
+
+TEST_F(each, commit_in_the_past)
+{
+	fail_each(_metadata, &self->world, commit_in_the_past);
+}
+
+TEST_F(each, read_the_past)
+{
+	fail_each(_metadata, &self->world, read_the_past);
+}
+
+TEST_F(each, wait_for_a_change)
+{
+	fail_each(_metadata, &self->world, wait_for_a_change);
+}
+
+TEST_F(each, partial_rollback)
+{
+	fail_each(_metadata, &self->world, partial_rollback);
+}
+
+TEST_F(each, take_a_forwarded_value)
+{
+	fail_each(_metadata, &self->world, take_a_forwarded_value);
+}
+
+TEST_F(each, inspect)
+{
+	fail_each(_metadata, &self->world, inspect);
+}
 
 TEST_HARNESS_MAIN

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The limits of a region and of a transaction. selftests/long goes right up to the large ones. */
 #include <errno.h>
+#include <sys/param.h>
 #include <linux/stmk.h>
 #include <kselftest_harness.h>
 
@@ -128,7 +129,7 @@ TEST(a_full_region_stays_usable)
 		EXPECT_EQ(count + 1, test_region_objects(region));
 
 		for (size_t done = 0; done < count; done += 100)
-			ASSERT_EQ(0, free_all(tx, refs + done, count - done < 100 ? count - done : 100));
+			ASSERT_EQ(0, free_all(tx, refs + done, MIN(count - done, 100)));
 		EXPECT_GT(fill(tx, refs, sizes[i]), count * 9 / 10);
 		stmk_tx_close(tx);
 		stmk_close(region);
@@ -143,7 +144,7 @@ TEST(small_objects_make_way_for_a_large_one)
 	size_t count = fill(tx, refs, 8);
 
 	while (count) {
-		size_t batch = count < 500 ? count : 500;
+		size_t batch = MIN(count, 500);
 
 		count -= batch;
 		ASSERT_EQ(0, free_all(tx, refs + count, batch));

@@ -102,7 +102,7 @@ static int call(unsigned int slot, unsigned int cmd, void *args)
 	int err = calls.host->ioctl(slot, cmd, args);
 
 	if (err > 0 || err < -EHWPOISON)
-		calls_fail("a call gives 0 or an errno");
+		calls_fail("an ioctl gives 0 or an errno");
 	return err;
 }
 
@@ -122,7 +122,9 @@ static void do_begin(unsigned int slot)
 	};
 	uint32_t mode = pick(modes);
 
-	begin_as(slot, mostly(calls.forwarding && mode == STMK_TX_REORDER ? STMK_TX_FORWARD : mode));
+	if (calls.forwarding && mode == STMK_TX_REORDER)
+		mode = STMK_TX_FORWARD;
+	begin_as(slot, mostly(mode));
 }
 
 static void do_read(unsigned int slot)
@@ -242,8 +244,9 @@ static void do_claim(unsigned int slot)
 {
 	struct stmk_reserve_args args = {};
 	struct stmk_write write = { 0, address(payload), 8, STMK_OP_CREATE };
-	struct stmk_commit_args commit = { .nr_writes = 1, .writes = address(&write), .deadline = 1 };
+	struct stmk_commit_args commit = { .nr_writes = 1, .deadline = 1 };
 
+	commit.writes = address(&write);
 	write.ref = mostly(calls_byte() % 2 ? STMK_GENERATION_MAX : 1) << 32;
 	write.ref |= calls_byte() * 40;
 	args.refs = (struct stmk_refs){ pointer(&write.ref), 1, MAX_WRITES };

@@ -128,7 +128,8 @@ static void use_names(void)
 		region.fd = open(STMK_DEVICE, O_RDWR);
 		raw_ioctl(region.fd, STMK_IOC_LIST, &list);
 		close(region.fd);
-	} else if (!raw_open(&region, what == 2 ? name : NULL, calls_byte() % 16, STMK_REGION_MIN)) {
+	} else if (!raw_open(&region, what == 2 ? name : NULL, calls_byte() % 16,
+			     STMK_REGION_MIN)) {
 		raw_ioctl(region.fd, STMK_IOC_LINK, &link);
 		close(region.fd);
 	}
@@ -160,8 +161,8 @@ static void do_other(void)
 		     calls_byte() % (member->args.store_bytes / page + 2) * page);
 		break;
 	case 3:
-		mremap(at, size, size + calls_byte() % 2 * page,
-		       MREMAP_MAYMOVE | MREMAP_FIXED | (calls_byte() % 4 ? 0 : MREMAP_DONTUNMAP), to);
+		mremap(at, size, size + calls_byte() % 2 * page, MREMAP_MAYMOVE | MREMAP_FIXED |
+		       (calls_byte() % 4 ? 0 : MREMAP_DONTUNMAP), to);
 		break;
 	case 4:
 		munmap(at, size);

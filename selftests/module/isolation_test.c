@@ -25,7 +25,8 @@ FIXTURE(isolation) {
 FIXTURE_SETUP(isolation)
 {
 	guest_become(ALICE);
-	ASSERT_EQ(0, raw_open(&self->region, NAME, STMK_OPEN_CREATE | STMK_OPEN_TEMPORARY, 4 * MIB));
+	ASSERT_EQ(0, raw_open(&self->region, NAME, STMK_OPEN_CREATE | STMK_OPEN_TEMPORARY,
+			      4 * MIB));
 	ASSERT_EQ(0, raw_slot_open(&self->region, &self->slot));
 	ASSERT_EQ(0, raw_create(&self->slot, "x", 1, &self->x));
 	ASSERT_EQ(0, raw_create(&self->slot, "y", 1, &self->y));
@@ -82,7 +83,8 @@ TEST_F(isolation, nothing_of_the_kernel_or_of_another_region_shows)
 	uint64_t ref;
 
 	ASSERT_EQ(0, spread_secret());
-	ASSERT_EQ(0, raw_slot_open(&self->region, &reader) ?: raw_slot_open(&self->region, &writer));
+	ASSERT_EQ(0, raw_slot_open(&self->region, &reader));
+	ASSERT_EQ(0, raw_slot_open(&self->region, &writer));
 	/* An overtaken reader, so that the store has nodes, edges and visible readers too. */
 	ASSERT_EQ(0, raw_begin(&reader, STMK_TX_REORDER) ?: raw_read(&reader, self->x, out, 1));
 	ASSERT_EQ(0, raw_begin(&writer, STMK_TX_RESTART));

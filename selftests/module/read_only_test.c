@@ -117,7 +117,7 @@ TEST_F(member, reads_consistently_and_costs_a_writer_no_attempt)
 	uint64_t until = pace_now() + PACE_PATIENCE;
 
 	for (int i = 0; i < 5000 || pace_get(shared->audits) < 1000 ||
-			pace_get(shared->scribbles) < 200; i++) {
+	     pace_get(shared->scribbles) < 200; i++) {
 		ASSERT_EQ(0, stmk_begin(tx, i % 2 ? STMK_RESTART : STMK_REORDER));
 		counter_step(tx, shared->pair[0], 1);
 		counter_step(tx, shared->pair[1], -1);

@@ -27,7 +27,8 @@ static int step(struct stmk_tx *tx, void *arg)
 
 	if (!root)
 		return 0;
-	if (root->last && (counter_read(tx, root->last) != root->count || stmk_free(tx, root->last)))
+	if (root->last &&
+	    (counter_read(tx, root->last) != root->count || stmk_free(tx, root->last)))
 		return -EDOM;
 	last = stmk_alloc(tx, sizeof(*last), &root->last);
 	if (last)
