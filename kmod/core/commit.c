@@ -316,12 +316,29 @@ static int commit_locked(struct stmk_commit *commit)
 	return 0;
 }
 
+/* The last holder of the lock has the lines that a commit writes. Ask for them all at once. */
+static void prefetch_shared(struct stmk_region *region)
+{
+	const struct stmk_journal *journal = &region->journal;
+	const struct stmk_collector *collector = &region->collector;
+
+	prefetchw(&region->heap.bytes);
+	prefetchw(&region->counts.commits);
+	prefetchw(&region->counts.old_versions);
+	prefetchw(&collector->fresh);
+	prefetchw(&region->header->clock);
+	prefetchw(journal->commits.at + journal->commits.len);
+	prefetchw(journal->writes.at + journal->writes.len);
+	prefetchw(collector->dirty.at + collector->dirty.len);
+}
+
 /* Returns with the lock held. */
 static int attempt(struct stmk_commit *commit)
 {
 	int err = commit->bounced ? 0 : stmk_stage_large(commit);
 
 	mutex_lock(&commit->slot->region->lock);
+	prefetch_shared(commit->slot->region);
 	err = err ?: commit_locked(commit);
 	if (err)
 		stmk_stage_undo(commit);

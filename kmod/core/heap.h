@@ -13,8 +13,8 @@ struct stmk_heap {
 	struct stmk_store *store;
 	unsigned long *taken;		/* a bit for each page of the heap */
 	unsigned long first_free;	/* none before it is free */
-	u64 bytes;			/* in allocated cells */
 	struct list_head partial[STMK_HEAP_CLASSES];
+	u64 bytes;			/* in allocated cells; kept off the lines that all read */
 };
 
 int stmk_heap_init(struct stmk_heap *heap, struct stmk_store *store);

@@ -76,14 +76,14 @@ struct stmk_plan {
 /**
  * struct stmk_collector - the state of collection
  * @dirty:       the objects that have old versions, by index
- * @plan:        what the sweep keeps
- * @next:        the sweep's place in @dirty
- * @kept:        how many before that place still have some
- * @end:         where it stops; 0 when there is no sweep
  * @bytes:       in all old versions
  * @fresh:       old versions made since the plan
  * @fresh_bytes: their bytes
  * @freed:       old versions freed since then
+ * @plan:        what the sweep keeps
+ * @next:        the sweep's place in @dirty
+ * @kept:        how many before that place still have some
+ * @end:         where it stops; 0 when there is no sweep
  * @held:        the old versions that the last sweep had to keep
  * @held_bytes:  their bytes
  * @sweeps:      how many have finished
@@ -92,14 +92,14 @@ struct stmk_plan {
  */
 struct stmk_collector {
 	STMK_DECLARE_VEC(u32, dirty);
-	struct stmk_plan plan;
-	u32 next;
-	u32 kept;
-	u32 end;
 	u64 bytes;
 	u64 fresh;
 	u64 fresh_bytes;
 	u64 freed;
+	struct stmk_plan plan;
+	u32 next;
+	u32 kept;
+	u32 end;
 	u64 held;
 	u64 held_bytes;
 	u64 sweeps;
@@ -136,19 +136,19 @@ struct stmk_blind {
 /**
  * struct stmk_region - everything that a region's members share
  * @lock:       guards all the rest
+ * @heap:       versions and the graph
+ * @clock:      the kernel's copy of what is in @header
+ * @journal:    commits since @looked
+ * @counts:     for STMK_IOC_STAT
+ * @collector:  old versions
  * @header:     the start of the store
- * @clock:      the kernel's copy of what is there
- * @gate:       likewise
+ * @gate:       the kernel's copy
  * @looked:     the clock at the last look
  * @store:      its pages
- * @heap:       versions and the graph
  * @table:      refs
- * @journal:    commits since @looked
- * @collector:  old versions
  * @lease:      priority
  * @turns:      priority has changed hands
  * @forwarding: NULL until a transaction forwards
- * @counts:     for STMK_IOC_STAT
  * @graph:      as of @looked
  * @open:       a window reaches past @looked, so the graph needs every transaction
  * @blind:      blind writes
@@ -168,19 +168,22 @@ struct stmk_blind {
  */
 struct stmk_region {
 	struct mutex lock;	/* see above */
-	struct stmk_header *header;
+	struct stmk_heap heap ____cacheline_aligned;
+
+	/* Every commit writes these, so they lie together, after the end of @heap. */
 	u64 clock;
+	struct stmk_journal journal;
+	struct stmk_counts counts;
+	struct stmk_collector collector;
+
+	struct stmk_header *header;
 	u64 gate;
 	u64 looked;
 	struct stmk_store store;
-	struct stmk_heap heap;
 	struct stmk_table table;
-	struct stmk_journal journal;
-	struct stmk_collector collector;
 	struct stmk_lease lease;
 	struct stmk_event turns;
 	struct stmk_forwarding *forwarding;
-	struct stmk_counts counts;
 
 	struct stmk_graph graph;
 	bool open;

@@ -36,6 +36,8 @@ typedef __s64 s64;
 #define SZ_1M			0x100000
 #define SZ_4M			0x400000
 #define noinline		__attribute__((__noinline__))
+#define SMP_CACHE_BYTES		64
+#define ____cacheline_aligned	__attribute__((__aligned__(SMP_CACHE_BYTES)))
 
 #define U16_MAX			UINT16_MAX
 #define U32_MAX			UINT32_MAX
@@ -53,7 +55,6 @@ typedef __s64 s64;
 #define __ffs64(word)		__builtin_ctzll(word)
 #define hweight64(word)		__builtin_popcountll(word)
 #define prefetch(address)	__builtin_prefetch(address)
-#define prefetchw(address)	__builtin_prefetch(address, 1)
 #define __ffs(word)		((unsigned long)__builtin_ctzl(word))
 #define struct_size(p, member, count) offsetof(typeof(*(p)), member[count])
 #define array_index_nospec(index, size)	(index)
@@ -70,6 +71,16 @@ typedef __s64 s64;
 #define max3(a, b, c)		max(max(a, b), c)
 #define clamp(n, low, high)	min(max(n, low), high)
 #define swap(a, b)		do { typeof(a) t_ = (a); (a) = (b); (b) = t_; } while (0)
+
+static inline void prefetchw(const void *address)
+{
+#ifdef __x86_64__
+	/* Unless told of a newer CPU, the compiler would fetch the line only for reading. */
+	asm volatile("prefetchw (%0)" : : "r"(address));
+#else
+	__builtin_prefetch(address, 1);
+#endif
+}
 
 static inline int fls(unsigned int n)
 {
@@ -219,6 +230,7 @@ static inline unsigned long clear_user(void *to, size_t size)
 
 struct mutex {
 	pthread_mutex_t mutex;
+	bool held;	/* a hint, for waiters to spin on without taking the cache line */
 };
 
 typedef struct {
@@ -231,6 +243,7 @@ static inline void mutex_lock(struct mutex *lock)
 {
 	if (pthread_mutex_trylock(&lock->mutex))
 		stmk_shim_lock_contended(lock);
+	WRITE_ONCE(lock->held, true);
 	if (unlikely(stmk_local_lock_hook))
 		stmk_local_lock_hook(true);
 }
@@ -239,6 +252,7 @@ static inline void mutex_unlock(struct mutex *lock)
 {
 	if (unlikely(stmk_local_lock_hook))
 		stmk_local_lock_hook(false);
+	WRITE_ONCE(lock->held, false);
 	pthread_mutex_unlock(&lock->mutex);
 }
 

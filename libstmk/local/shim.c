@@ -58,8 +58,15 @@ __attribute__((weak)) bool stmk_shim_should_fail(void)
 
 void *stmk_shim_alloc(size_t count, size_t size, bool zero)
 {
+	void *object;
+
 	if (stmk_shim_should_fail())
 		return NULL;
+	/* Like kzalloc(), this suits a structure that is aligned to cache lines. */
+	if (zero && count == 1 && size % SMP_CACHE_BYTES == 0) {
+		object = aligned_alloc(SMP_CACHE_BYTES, size);
+		return object ? memset(object, 0, size) : NULL;
+	}
 	return zero ? calloc(count, size) : reallocarray(NULL, count, size);
 }
 
@@ -76,7 +83,7 @@ void stmk_shim_lock_contended(struct mutex *lock)
 
 	for (i = 0; i < LOCK_SPINS; i++) {
 		cpu_relax();
-		if (!pthread_mutex_trylock(&lock->mutex))
+		if (!READ_ONCE(lock->held) && !pthread_mutex_trylock(&lock->mutex))
 			return;
 	}
 	pthread_mutex_lock(&lock->mutex);
