@@ -36,7 +36,8 @@ struct request {
 	size_t nr_reads;
 };
 
-static size_t piece(enum direction direction, char *copy, size_t at, void *data, size_t size)
+static __always_inline size_t piece(enum direction direction, char *copy, size_t at, void *data,
+				    size_t size)
 {
 	if (size && direction == SAVE)
 		memcpy(copy + at, data, size);
@@ -46,7 +47,8 @@ static size_t piece(enum direction direction, char *copy, size_t at, void *data,
 }
 
 /* Goes through what is neither the stack nor in struct state, from @at. Returns the end. */
-static size_t transfer(struct stmk_tx *tx, enum direction direction, char *copy, size_t at)
+static __always_inline size_t transfer(struct stmk_tx *tx, enum direction direction, char *copy,
+				       size_t at)
 {
 	struct stmk_changes *changes = &tx->changes;
 	struct stmk_chunk *chunk;
@@ -90,7 +92,7 @@ static bool make_room(struct stmk_checkpoints *points, size_t nr_reads, size_t s
 		return false;
 	while (points->copies.len + size > STMK_CHECKPOINT_BYTES)
 		thin(points);
-	return !(nr_reads % points->stride) && !stmk_array_reserve(&points->all, 1) &&
+	return !(nr_reads & (points->stride - 1)) && !stmk_array_reserve(&points->all, 1) &&
 	       !stmk_array_reserve(&points->copies, size);
 }
 

@@ -138,7 +138,7 @@ static __attribute__((noinline)) const void *read_slowly(struct stmk_tx *tx, stm
 	return object.data;
 }
 
-static inline bool is_quick(struct stmk_tx *tx, stmk_ref ref, struct stmk_object *object)
+static __always_inline bool is_quick(struct stmk_tx *tx, stmk_ref ref, struct stmk_object *object)
 {
 	return likely(!stmk_changes_may_have(&tx->changes, ref)) &&
 	       likely(stmk_tx_read_quickly(tx, ref, object));
