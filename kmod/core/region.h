@@ -232,6 +232,7 @@ struct stmk_staged {
  * @busy:       a bit, held through each ioctl; it guards @staged and @bounce
  * @staged:     the commit under way
  * @bounce:     and its bytes
+ * @restores:   it has claimed refs; also guarded by @busy
  *
  * The rest is guarded by the region's lock.
  *
@@ -269,6 +270,7 @@ struct stmk_slot {
 	unsigned long busy;
 	STMK_DECLARE_VEC(struct stmk_staged, staged);
 	void *bounce;
+	bool restores;
 
 	struct list_head link;
 	bool closed;

@@ -216,6 +216,7 @@ int stmk_slot_claim(struct stmk_slot *slot, struct stmk_refs *refs)
 	got = reserve_batch(slot, count, refs->keep, true);
 	if (got < 0)
 		return got;
+	slot->restores = true;
 	refs->count = got;
 	return 0;
 }

@@ -281,5 +281,6 @@ enum stmk_claim stmk_stage_claim(const struct stmk_commit *commit)
 	}
 	if (only_frees)
 		return STMK_CLAIM_LIVE;
-	return growth > 0 ? STMK_CLAIM_GROW : STMK_CLAIM_REPLACE;
+	/* Data that has been replaced may lie in the reserve, and must fit again. */
+	return growth > 0 && !commit->slot->restores ? STMK_CLAIM_GROW : STMK_CLAIM_REPLACE;
 }

@@ -21,7 +21,8 @@ void stmk_table_destroy(struct stmk_table *table)
 	kvfree(table->full);
 }
 
-struct stmk_page *stmk_table_get_page(struct stmk_table *table, unsigned long nr)
+struct stmk_page *stmk_table_get_page(struct stmk_table *table, unsigned long nr,
+				      enum stmk_claim claim)
 {
 	unsigned long index = table->store->table + nr;
 	struct stmk_page *page = stmk_page_find(table->store, index);
@@ -29,7 +30,7 @@ struct stmk_page *stmk_table_get_page(struct stmk_table *table, unsigned long nr
 
 	if (page && page->used)
 		return page;
-	err = stmk_store_get(table->store, index, 1, STMK_CLAIM_GROW);
+	err = stmk_store_get(table->store, index, 1, claim);
 	if (err)
 		return ERR_PTR(err);
 	table->nr_used++;
@@ -77,7 +78,8 @@ int stmk_table_reserve(struct stmk_table *table, u32 owner, u64 *refs, u32 count
 
 	while (got < count) {
 		nr = find_next_zero_bit(table->full, table->nr_pages, nr);
-		page = nr < table->nr_pages ? stmk_table_get_page(table, nr) : ERR_PTR(-ENOSPC);
+		page = nr < table->nr_pages ? stmk_table_get_page(table, nr, STMK_CLAIM_GROW) :
+					      ERR_PTR(-ENOSPC);
 		if (IS_ERR(page))
 			return got ?: PTR_ERR(page);
 		got += reserve_in_page(table, page, nr, owner, refs + got, count - got);
@@ -92,7 +94,8 @@ int stmk_table_prepare_name(struct stmk_table *table, u64 ref)
 
 	if (stmk_entry_value(table, ref))
 		return 0;
-	page = stmk_table_get_page(table, lower_32_bits(ref) / STMK_ENTRIES_PER_PAGE);
+	page = stmk_table_get_page(table, lower_32_bits(ref) / STMK_ENTRIES_PER_PAGE,
+				   STMK_CLAIM_GROW);
 	if (IS_ERR(page))
 		return PTR_ERR(page);
 	page->used++;

@@ -24,7 +24,8 @@ void stmk_table_destroy(struct stmk_table *table);
 int stmk_table_reserve(struct stmk_table *table, u32 owner, u64 *refs, u32 count);
 int stmk_table_prepare_name(struct stmk_table *table, u64 ref);
 void stmk_table_release(struct stmk_table *table, u32 index);
-struct stmk_page *stmk_table_get_page(struct stmk_table *table, unsigned long nr);
+struct stmk_page *stmk_table_get_page(struct stmk_table *table, unsigned long nr,
+				      enum stmk_claim claim);
 void stmk_table_put_page(struct stmk_table *table, unsigned long nr);
 
 /* table_copy.c */

@@ -58,7 +58,8 @@ int stmk_table_raise(struct stmk_table *table, u64 span, u32 generation)
 	if (span >= table->nr_pages * SPANS_PER_PAGE)
 		return -ENOSPC;
 	nr = array_index_nospec((u32)span / SPANS_PER_PAGE, table->nr_pages);
-	page = stmk_table_get_page(table, nr);
+	/* It is given up again below, unless it is in use anyway. */
+	page = stmk_table_get_page(table, nr, STMK_CLAIM_LIVE);
 	if (IS_ERR(page))
 		return PTR_ERR(page);
 	raise_page(table, page, nr, generation);
@@ -80,7 +81,7 @@ static int claim(struct stmk_table *table, u32 owner, u64 ref)
 		return -ENOSPC;
 	index = array_index_nospec(index, stmk_table_entries(table));
 	nr = index / STMK_ENTRIES_PER_PAGE;
-	page = stmk_table_get_page(table, nr);
+	page = stmk_table_get_page(table, nr, STMK_CLAIM_REPLACE);
 	if (IS_ERR(page))
 		return PTR_ERR(page);
 	page->used++;
