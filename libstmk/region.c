@@ -21,7 +21,7 @@ STMK_SAME(STMK_ORDER_HANDLE, STMK_REGION_HANDLE);
 STMK_SAME(STMK_ORDER_NONE, STMK_REGION_UNORDERED);
 STMK_SAME(sizeof(struct stmk_stats), sizeof(struct stmk_counts));
 
-static int device_call(unsigned int cmd, void *arg)
+int stmk_device_call(unsigned int cmd, void *arg)
 {
 	int fd = open(STMK_DEVICE, O_RDWR | O_CLOEXEC), ret;
 
@@ -109,7 +109,7 @@ static int open_shared(struct stmk_region *region, bool plain)
 	void *store = MAP_FAILED;
 	int err = -ENOMEM;
 
-	region->fd = device_call(STMK_IOC_OPEN, &region->info);
+	region->fd = stmk_device_call(STMK_IOC_OPEN, &region->info);
 	if (region->fd < 0)
 		return region->fd;
 	if (plain || region->info.layout != STMK_LAYOUT)
@@ -198,7 +198,7 @@ int stmk_unlink(const char *name)
 	if (!name)
 		return -EINVAL;
 	args.name_len = strnlen(name, STMK_NAME_MAX + 1);
-	return device_call(STMK_IOC_UNLINK, &args);
+	return stmk_device_call(STMK_IOC_UNLINK, &args);
 }
 
 int stmk_stat(struct stmk_region *region, struct stmk_stats *stats, size_t size)

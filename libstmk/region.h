@@ -42,6 +42,8 @@ struct stmk_port {
 	uint32_t id;
 };
 
+/* Makes an ioctl on /dev/stm itself. Gives its result, or a negative errno. */
+int stmk_device_call(unsigned int cmd, void *arg);
 /* Makes an ioctl, with @port NULL for one on the region. Gives 0 or a negative errno. */
 int stmk_region_call(struct stmk_region *region, const struct stmk_port *port, unsigned int cmd,
 		     void *arg);

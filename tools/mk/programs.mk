@@ -10,7 +10,7 @@ lib_libs := -lurcu-bp
 stmkctl_sources := $(call sources,tools/stmkctl/*.c tools/stmkctl/*/*.c tools/stmkctl/*/*/*.c)
 stmkctl_main := $(filter tools/stmkctl/main.c,$(stmkctl_sources))
 # A new library here also goes into tools/setup and tools/vm/config/sysroot.packages.
-stmkctl_libs := $(lib_libs) -lm
+stmkctl_libs := $(lib_libs) -lm -lz
 
 samples := $(patsubst %.c,$(O)/%,$(call sources,samples/*.c))
 

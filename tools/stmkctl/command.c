@@ -59,3 +59,20 @@ int next_option(const struct command *command, int argc, char **argv,
 	}
 	return option;
 }
+
+enum output_format output_format(const struct command *command, int argc, char **argv, bool names)
+{
+	static const struct option options[] = {
+		{ "null", no_argument, NULL, '0' }, { "json", no_argument, NULL, 'j' },
+		HELP_OPTION, {}
+	};
+	enum output_format format = FORMAT_TEXT;
+	int option;
+
+	while ((option = next_option(command, argc, argv, options + !names)) != -1) {
+		if (format == (option == 'j' ? FORMAT_NULL : FORMAT_JSON))
+			exit(usage_error(command, "give only one of --json and --null"));
+		format = option == 'j' ? FORMAT_JSON : FORMAT_NULL;
+	}
+	return format;
+}

@@ -12,7 +12,18 @@ enum exit_status {
 	STATUS_NO,		/* the command worked, and the answer is no */
 	STATUS_ERROR,		/* bad usage, bad input, or the command could not work */
 	STATUS_UNDECIDED,
+	STATUS_NO_MODULE,
+	STATUS_DENIED,
+	STATUS_FULL,
 };
+
+enum output_format {
+	FORMAT_TEXT,
+	FORMAT_JSON,
+	FORMAT_NULL,		/* only names, each ended by a NUL */
+};
+
+#define HELP_OPTION	{ "help", no_argument, NULL, 'h' }
 
 struct command {
 	const char *name;
@@ -23,6 +34,17 @@ struct command {
 	int (*run)(int argc, char **argv);
 };
 
+extern const struct command ls_command;
+extern const struct command create_command;
+extern const struct command rm_command;
+extern const struct command stat_command;
+extern const struct command gc_command;
+extern const struct command names_command;
+extern const struct command get_command;
+extern const struct command who_command;
+extern const struct command top_command;
+extern const struct command dump_command;
+extern const struct command restore_command;
 extern const struct command check_command;
 extern const struct command graph_command;
 extern const struct command replay_command;
@@ -38,5 +60,7 @@ int usage_error(const struct command *command, const char *format, ...) __printf
  */
 int next_option(const struct command *command, int argc, char **argv,
 		const struct option *options);
+/* The same for all the options of a command that takes only --json, and --null if @names. */
+enum output_format output_format(const struct command *command, int argc, char **argv, bool names);
 
 #endif

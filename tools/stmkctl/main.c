@@ -6,6 +6,17 @@
 #include "command.h"
 
 static const struct command *const commands[] = {
+	&ls_command,
+	&create_command,
+	&rm_command,
+	&stat_command,
+	&gc_command,
+	&names_command,
+	&get_command,
+	&who_command,
+	&top_command,
+	&dump_command,
+	&restore_command,
 	&check_command,
 	&replay_command,
 	&graph_command,
@@ -17,7 +28,10 @@ static void usage(FILE *out)
 	      "Works with stmk's regions and with histories of transactions.\n\n", out);
 	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
 		fprintf(out, "  %-10s%s\n", commands[i]->name, commands[i]->summary);
-	fputs("\n'stmkctl COMMAND --help' says more.\n", out);
+	fputs("\n'stmkctl COMMAND --help' says more. Put -- before a name that starts with -.\n\n"
+	      "Exit status: 0 done, 1 no (no such region or object, or it exists already),\n"
+	      "2 bad arguments or input, or another failure, 3 undecided, 4 no module,\n"
+	      "5 no permission, 6 no room.\n", out);
 }
 
 static int run(int argc, char **argv)

@@ -34,16 +34,22 @@ void *xreallocarray(void *array, size_t count, size_t size)
 	return must(reallocarray(array, count ?: 1, size));
 }
 
+char *xvasprintf(const char *format, va_list args)
+{
+	char *text;
+
+	return must(vasprintf(&text, format, args) < 0 ? NULL : text);
+}
+
 char *xasprintf(const char *format, ...)
 {
 	va_list args;
 	char *text;
-	int length;
 
 	va_start(args, format);
-	length = vasprintf(&text, format, args);
+	text = xvasprintf(format, args);
 	va_end(args);
-	return must(length < 0 ? NULL : text);
+	return text;
 }
 
 uint32_t *nil_array(size_t count)

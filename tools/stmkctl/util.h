@@ -3,6 +3,7 @@
 #ifndef STMKCTL_UTIL_H
 #define STMKCTL_UTIL_H
 
+#include <stdarg.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -23,6 +24,7 @@
 
 void *xcalloc(size_t count, size_t size);
 void *xreallocarray(void *array, size_t count, size_t size);
+char *xvasprintf(const char *format, va_list args) __printf(1, 0);
 char *xasprintf(const char *format, ...) __printf(1, 2);
 /* @count indexes, each NIL. */
 uint32_t *nil_array(size_t count);

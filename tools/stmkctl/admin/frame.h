@@ -1,0 +1,55 @@
+/* SPDX-License-Identifier: MIT */
+/* A dump's envelope: magic, version, frames and checksums. See Documentation/dump-format.rst. */
+#ifndef STMKCTL_FRAME_H
+#define STMKCTL_FRAME_H
+
+#include <stdio.h>
+
+#include "util.h"
+
+#define FRAME_MAX	(32U << 20)
+
+/* Beside 0 and the region's negative errnos: the file is to blame, and its @fault says how. */
+#define FILE_FAULT	1
+
+/* One that is being read or written. Set @file, and leave the rest zero. */
+struct dump_file {
+	FILE *file;
+	uint64_t offset;
+	uint32_t crc;
+	char *fault;
+
+	uint32_t type;		/* of the frame at hand */
+	unsigned char *payload;
+	size_t len;
+	size_t room;
+	size_t taken;		/* of a frame that was read */
+};
+
+void dump_file_free(struct dump_file *dump);
+/* Sets @fault, and gives FILE_FAULT. */
+int dump_fault(struct dump_file *dump, const char *format, ...) __printf(2, 3);
+
+/* These give 0 or FILE_FAULT. */
+int frame_write_start(struct dump_file *dump);
+/* Writes what has been put since the last, as one frame. */
+int frame_write(struct dump_file *dump, uint32_t type);
+int frame_read_start(struct dump_file *dump);
+int frame_read(struct dump_file *dump);
+int frame_read_end(struct dump_file *dump);
+
+void frame_put(struct dump_file *dump, const void *data, size_t size);
+void frame_put32(struct dump_file *dump, uint32_t value);
+void frame_put64(struct dump_file *dump, uint64_t value);
+
+/* The caller makes sure that enough is left. */
+const void *frame_take(struct dump_file *dump, size_t size);
+uint32_t frame_take32(struct dump_file *dump);
+uint64_t frame_take64(struct dump_file *dump);
+
+static inline size_t frame_left(const struct dump_file *dump)
+{
+	return dump->len - dump->taken;
+}
+
+#endif

@@ -1,0 +1,180 @@
+// SPDX-License-Identifier: MIT
+/* A right checksum proves nothing of the writer, so every field is checked as well. */
+#include <inttypes.h>
+#include <sys/stat.h>
+
+#include "image.h"
+
+#define SPEC_BYTES	24
+#define RECORD_HEAD	12
+#define END_BYTES	16
+/* Objects in one commit. */
+#define BATCH		256
+
+struct loader {
+	struct dump_file *dump;
+	struct stmk_region *region;
+	struct stmk_port port;
+	struct progress *progress;
+	uint64_t next_index;
+	uint64_t next_span;
+	struct stmk_write writes[BATCH];
+	uint64_t refs[BATCH];	/* of the writes that create */
+	uint32_t nr_writes;
+	uint32_t nr_refs;
+};
+
+static int reject(struct dump_file *dump, const char *what)
+{
+	return dump_fault(dump, "the dump is malformed before byte %" PRIu64 ": %s", dump->offset,
+			  what);
+}
+
+int image_read_spec(struct dump_file *dump, struct spec *spec)
+{
+	if (frame_read_start(dump) || frame_read(dump))
+		return FILE_FAULT;
+	if (dump->type != FRAME_REGION || dump->len != SPEC_BYTES)
+		return reject(dump, "it does not start with the region's settings");
+	spec->max_bytes = frame_take64(dump);
+	spec->order = frame_take32(dump);
+	spec->mode = frame_take32(dump);
+	spec->uid = frame_take32(dump);
+	spec->gid = frame_take32(dump);
+	if (spec->max_bytes < STMK_REGION_MIN || spec->max_bytes > STMK_REGION_MAX ||
+	    spec->order > STMK_REGION_UNORDERED || spec->mode > 0777)
+		return reject(dump, "no region can have these settings");
+	return 0;
+}
+
+static int commit_batch(struct loader *loader)
+{
+	struct stmk_reserve_args claim = { .slot = loader->port.id };
+	struct stmk_begin_args begin = { .slot = loader->port.id, .mode = STMK_TX_RESTART };
+	struct stmk_commit_args commit = {
+		.slot = loader->port.id,
+		.nr_writes = loader->nr_writes,
+		.writes = (uintptr_t)loader->writes,
+	};
+	int err = 0;
+
+	for (uint32_t done = 0; done < loader->nr_refs && !err; done += claim.refs.count) {
+		claim.refs = (struct stmk_refs){
+			(uintptr_t)(loader->refs + done), loader->nr_refs - done, done,
+		};
+		err = stmk_region_call(loader->region, &loader->port, STMK_IOC_CLAIM, &claim);
+	}
+	err = err ?: stmk_region_call(loader->region, &loader->port, STMK_IOC_BEGIN, &begin);
+	return err ?: stmk_region_call(loader->region, &loader->port, STMK_IOC_COMMIT, &commit);
+}
+
+static bool is_ref(uint64_t ref)
+{
+	return (uint32_t)ref >= STMK_NAME_BUCKETS && ref >> 32 && ref >> 32 <= STMK_GENERATION_MAX;
+}
+
+static int take_object(struct loader *loader)
+{
+	struct stmk_write *write = &loader->writes[loader->nr_writes++];
+	struct dump_file *dump = loader->dump;
+
+	if (frame_left(dump) < RECORD_HEAD)
+		return reject(dump, "a frame ends within an object");
+	write->ref = frame_take64(dump);
+	write->size = frame_take32(dump);
+	if (!write->size || write->size > STMK_OBJECT_MAX || write->size > frame_left(dump))
+		return reject(dump, "an object has a bad size");
+	if (!is_ref(write->ref) && !STMK_IS_NAME_REF(write->ref))
+		return reject(dump, "an object has a bad ref");
+	if ((uint32_t)write->ref < loader->next_index)
+		return reject(dump, "the objects are out of order");
+	loader->next_index = (uint32_t)write->ref + 1ULL;
+	write->data = (uintptr_t)frame_take(dump, write->size);
+	write->op = is_ref(write->ref) ? STMK_OP_CREATE : STMK_OP_WRITE;
+	if (write->op == STMK_OP_CREATE) {
+		loader->refs[loader->nr_refs++] = write->ref;
+		loader->progress->objects++;
+		loader->progress->bytes += write->size;
+	}
+	return 0;
+}
+
+static int load_objects(struct loader *loader)
+{
+	int err = 0;
+
+	while (frame_left(loader->dump) && !err) {
+		loader->nr_writes = 0;
+		loader->nr_refs = 0;
+		while (frame_left(loader->dump) && loader->nr_writes < BATCH && !err)
+			err = take_object(loader);
+		if (!err && loader->region)
+			err = commit_batch(loader);
+	}
+	return err;
+}
+
+static int load_generations(struct loader *loader)
+{
+	struct dump_file *dump = loader->dump;
+	uint32_t generation;
+	int err = 0;
+
+	if (dump->len % sizeof(generation))
+		return reject(dump, "a frame ends within a generation");
+	while (frame_left(dump) && !err) {
+		struct stmk_scan_args raise = { (uintptr_t)&generation, loader->next_span++, 1, 0 };
+
+		generation = frame_take32(dump);
+		if (generation > STMK_GENERATION_MAX)
+			return reject(dump, "a generation is too high");
+		if (loader->region)
+			err = stmk_region_call(loader->region, NULL, STMK_IOC_RAISE, &raise);
+	}
+	return err;
+}
+
+static int check_end(struct loader *loader)
+{
+	struct dump_file *dump = loader->dump;
+
+	if (dump->type != FRAME_END || dump->len != END_BYTES)
+		return reject(dump, "a frame is out of place");
+	if (frame_take64(dump) != loader->progress->objects ||
+	    frame_take64(dump) != loader->progress->bytes)
+		return reject(dump, "objects are missing");
+	if (loader->next_span * STMK_GENERATION_SPAN < loader->next_index)
+		return reject(dump, "generations are missing");
+	return frame_read_end(dump);
+}
+
+static int load(struct loader *loader)
+{
+	struct dump_file *dump = loader->dump;
+	int err = frame_read(dump);
+	struct stat file;
+
+	if (fstat(fileno(dump->file), &file) || !S_ISREG(file.st_mode))
+		file.st_size = 0;
+	while (!err && dump->type == FRAME_OBJECTS) {
+		err = load_objects(loader);
+		progress_step(loader->progress, dump->offset, file.st_size);
+		err = err ?: frame_read(dump);
+	}
+	while (!err && dump->type == FRAME_GENERATIONS)
+		err = load_generations(loader) ?: frame_read(dump);
+	return err ?: check_end(loader);
+}
+
+int image_read(struct dump_file *dump, struct stmk_region *region, struct progress *progress)
+{
+	struct loader loader = { .dump = dump, .region = region, .progress = progress };
+	int err = region ? stmk_port_open(region, &loader.port) : 0;
+
+	if (err)
+		return err;
+	err = load(&loader);
+	if (region)
+		stmk_port_close(region, &loader.port);
+	return err;
+}
