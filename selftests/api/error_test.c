@@ -18,6 +18,8 @@ FIXTURE(error) {
 	uint64_t commits;
 };
 
+#define fixture_t FIXTURE_DATA(error)
+
 MODE_VARIANTS(error);
 ADD_HANDLE_WRITERS(error);
 
@@ -68,7 +70,7 @@ static int call(struct stmk_tx *tx, enum call which, stmk_ref ref, size_t size)
 }
 
 /* Begins with a good write, which the error must then keep from committing. */
-static struct stmk_tx *begin(FIXTURE_DATA(error) *self, unsigned int mode)
+static struct stmk_tx *begin(fixture_t *self, unsigned int mode)
 {
 	self->commits = test_region_stats(self->region).commits;
 	test_must(stmk_begin(self->tx, mode), "stmk_begin");
@@ -78,7 +80,7 @@ static struct stmk_tx *begin(FIXTURE_DATA(error) *self, unsigned int mode)
 }
 
 /* Whether @got is @want, every later call gives it too, and nothing is committed. */
-static bool sticks(FIXTURE_DATA(error) *self, int want, int got)
+static bool sticks(fixture_t *self, int want, int got)
 {
 	bool good = got == want && stmk_error(self->tx) == want;
 
@@ -122,7 +124,8 @@ TEST_F(error, stale_and_invented_refs)
 				TH_LOG("ref %zu, call %d", i, which);
 		}
 		for (unsigned int mode = STMK_READ_ONLY; mode <= STMK_SNAPSHOT; mode++) {
-			ASSERT_TRUE(sticks(self, -ESTALE, call(begin(self, mode), READ, refs[i], 0)))
+			begin(self, mode);
+			ASSERT_TRUE(sticks(self, -ESTALE, call(self->tx, READ, refs[i], 0)))
 				TH_LOG("ref %zu, mode %d", i, mode);
 		}
 	}
@@ -173,14 +176,16 @@ TEST_F(error, a_size_that_no_object_may_have)
 
 TEST_F(error, bad_names)
 {
-	char overlong[257] = {};
-	const char *names[] = { NULL, "", memset(overlong, 'n', 256) };
+	static char overlong[257];
+	static const char *const names[] = { NULL, "", overlong };
 	stmk_ref ref;
 
+	memset(overlong, 'n', 256);
 	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
 		int want = names[i] == overlong ? -ENAMETOOLONG : -EINVAL;
 
-		EXPECT_TRUE(sticks(self, want, stmk_lookup(begin(self, variant->mode), names[i], &ref)));
+		EXPECT_TRUE(sticks(self, want,
+				   stmk_lookup(begin(self, variant->mode), names[i], &ref)));
 		EXPECT_TRUE(sticks(self, want,
 				   stmk_bind(begin(self, variant->mode), names[i], self->x)));
 		EXPECT_EQ(want, stmk_root(self->region, names[i], 8, &ref));
@@ -248,7 +253,8 @@ TEST_F(error, a_write_in_a_mode_that_reads)
 
 	for (size_t i = 0; i < ARRAY_SIZE(modes); i++)
 		for (enum call which = MODIFY; which <= ALLOC; which++)
-			EXPECT_TRUE(sticks(self, -EROFS, call(begin(self, modes[i]), which, self->x, 8)));
+			EXPECT_TRUE(sticks(self, -EROFS,
+					   call(begin(self, modes[i]), which, self->x, 8)));
 }
 
 TEST_F(error, an_access_outside_a_transaction)
@@ -320,7 +326,7 @@ static int fail_and_return(struct stmk_tx *tx, void *value)
 
 static int write_and_return(struct stmk_tx *tx, void *arg)
 {
-	FIXTURE_DATA(error) *self = arg;
+	fixture_t *self = arg;
 
 	self->commits++;
 	return counter_write(tx, self->witness, 1) ?: -EAGAIN;

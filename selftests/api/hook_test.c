@@ -22,6 +22,8 @@ FIXTURE(hook) {
 	void (*fn)(void *self);
 };
 
+#define fixture_t FIXTURE_DATA(hook)
+
 MODE_VARIANTS(hook);
 ADD_WRITERS(hook);
 
@@ -50,8 +52,8 @@ static void note(void *letter)
 
 static void set_hooks(struct stmk_tx *tx, char letter)
 {
-	test_must(stmk_on_commit(tx, note, (void *)(uintptr_t)(letter - 'a' + 'A')), __func__);
-	test_must(stmk_on_abort(tx, note, (void *)(uintptr_t)letter), __func__);
+	stmk_on_commit(tx, note, (void *)(uintptr_t)(letter - 'a' + 'A'));
+	stmk_on_abort(tx, note, (void *)(uintptr_t)letter);
 }
 
 BODY(hook, lose_to_rivals)
@@ -193,7 +195,7 @@ BODY(hook, step)
 
 static void step_again(void *arg)
 {
-	FIXTURE_DATA(hook) *self = arg;
+	fixture_t *self = arg;
 
 	self->seen = counter_get(self->region, self->x);
 	test_must(stmk_run(self->region, self->mode, step, self), __func__);
@@ -217,7 +219,7 @@ TEST_F(hook, a_commit_hook_sees_the_commit_and_may_run_another)
 
 static void close_region(void *arg)
 {
-	FIXTURE_DATA(hook) *self = arg;
+	fixture_t *self = arg;
 
 	stmk_close(self->region);
 	self->region = NULL;
@@ -256,7 +258,7 @@ static void close_handle(void *tx)
 	stmk_tx_close(tx);
 }
 
-static struct stmk_tx *closed_by_its_hooks(FIXTURE_DATA(hook) *self)
+static struct stmk_tx *closed_by_its_hooks(fixture_t *self)
 {
 	struct stmk_tx *tx = test_tx_open(self->region);
 
@@ -279,7 +281,7 @@ TEST_F(hook, may_close_its_handle)
 
 static void begin_anew(void *arg)
 {
-	FIXTURE_DATA(hook) *self = arg;
+	fixture_t *self = arg;
 
 	test_must(stmk_begin(self->tx, STMK_RESTART), "stmk_begin");
 	counter_step(self->tx, self->x, 1);

@@ -21,8 +21,7 @@ struct model {
 		char *copy;		/* from stmk_modify(), while that is the one that counts */
 	} objects[OBJECTS];
 	stmk_ref names[NAMES];
-	unsigned int on_commit;
-	unsigned int on_abort;
+	unsigned int hooks;	/* of each kind */
 };
 
 struct game {
@@ -122,7 +121,7 @@ static void count(void *counter)
 
 static void undo(struct game *game, const struct model *saved)
 {
-	game->abort_hooks_due += game->model.on_abort - saved->on_abort;
+	game->abort_hooks_due += game->model.hooks - saved->hooks;
 	game->model = *saved;
 }
 
@@ -170,8 +169,9 @@ static int body(struct stmk_tx *tx, void *arg)
 			rename_one(game, tx, object);
 			break;
 		case 4:
-			game->model.on_commit += CHECK(!stmk_on_commit(tx, count, &game->commit_hooks));
-			game->model.on_abort += CHECK(!stmk_on_abort(tx, count, &game->abort_hooks));
+			CHECK(!stmk_on_commit(tx, count, &game->commit_hooks));
+			CHECK(!stmk_on_abort(tx, count, &game->abort_hooks));
+			game->model.hooks++;
 			break;
 		default:
 			change(game, tx, object);
@@ -227,7 +227,7 @@ TEST_F(random, nested_bodies_agree_with_the_model)
 		ASSERT_TRUE(!ret || ret == REFUSED || ret == -ESTALE) TH_LOG("it gave %d", ret);
 		if (ret)
 			undo(game, &saved);
-		ASSERT_EQ(game->model.on_commit, game->commit_hooks);
+		ASSERT_EQ(game->model.hooks, game->commit_hooks);
 		ASSERT_EQ(game->abort_hooks_due, game->abort_hooks);
 		ASSERT_EQ(0, stmk_run(game->region, STMK_SNAPSHOT, compare_all, game));
 		ASSERT_EQ(0, game->wrong_at);

@@ -17,6 +17,8 @@ FIXTURE(nest) {
 	unsigned int depth, limit, rivals;
 };
 
+#define fixture_t FIXTURE_DATA(nest)
+
 MODE_VARIANTS(nest);
 ADD_WRITERS(nest);
 
@@ -130,7 +132,7 @@ BODY(nest, read_x_and_refuse)
 }
 
 /* The rival reads y too, so no order has room for both. */
-static void rival(FIXTURE_DATA(nest) *self)
+static void rival(fixture_t *self)
 {
 	struct stmk_tx *tx;
 

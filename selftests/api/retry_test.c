@@ -20,6 +20,8 @@ FIXTURE(retry) {
 	stmk_ref x, y, z;
 };
 
+#define fixture_t FIXTURE_DATA(retry)
+
 MODE_VARIANTS(retry);
 ADD_WRITERS(retry);
 MODE_VARIANT(retry, read_only, STMK_READ_ONLY, 0);
@@ -42,7 +44,7 @@ FIXTURE_TEARDOWN(retry)
 	stmk_close(self->region);
 }
 
-static struct sleeper *start(FIXTURE_DATA(retry) *self, stmk_body *body)
+static struct sleeper *start(fixture_t *self, stmk_body *body)
 {
 	self->plan.body = body;
 	return sleeper_start(self->plan);
@@ -298,7 +300,8 @@ TEST_F(retry, ends_at_the_deadline)
 
 	/* One that has passed still allows one attempt. */
 	counter_set(self->region, self->x, 1);
-	EXPECT_EQ(0, stmk_run_until(self->region, variant->mode, sleeper_until_set, &self->plan, 0));
+	EXPECT_EQ(0, stmk_run_until(self->region, variant->mode, sleeper_until_set, &self->plan,
+				    0));
 }
 
 TEST_F(retry, a_distant_deadline_does_not_wrap)

@@ -20,6 +20,8 @@ FIXTURE(thread) {
 	bool inside;
 };
 
+#define fixture_t FIXTURE_DATA(thread)
+
 MODE_VARIANTS(thread);
 ADD_WRITERS(thread);
 ADD_READERS(thread);
@@ -57,14 +59,14 @@ static pthread_t start(void *(*fn)(void *), void *arg)
 
 static void *run(void *arg)
 {
-	FIXTURE_DATA(thread) *self = arg;
+	fixture_t *self = arg;
 
 	return (void *)(intptr_t)stmk_run(self->region, self->mode, self->body, self);
 }
 
 static void count_undone(void *arg)
 {
-	pace_inc(((FIXTURE_DATA(thread) *)arg)->undone);
+	pace_inc(((fixture_t *)arg)->undone);
 }
 
 /* Reads x, and adds 1 if the mode allows. */
@@ -77,7 +79,7 @@ BODY(thread, touch)
 
 static void *begin_and_touch(void *arg)
 {
-	FIXTURE_DATA(thread) *self = arg;
+	fixture_t *self = arg;
 
 	self->tx = test_tx_open(self->region);
 	return (void *)(intptr_t)(stmk_begin(self->tx, mode_for_handle(self->mode)) ?:
@@ -100,7 +102,7 @@ TEST_F(thread, a_transaction_outlives_the_one_that_began_it)
 }
 
 /* Nothing was committed, and nothing is held. */
-static void expect_no_trace(struct __test_metadata *_metadata, FIXTURE_DATA(thread) *self)
+static void expect_no_trace(struct __test_metadata *_metadata, fixture_t *self)
 {
 	struct stmk_stats stats;
 
@@ -158,7 +160,7 @@ TEST_F(thread, is_cancelled_inside_a_body)
 
 static void *use_with_a_cancel_pending(void *arg)
 {
-	FIXTURE_DATA(thread) *self = arg;
+	fixture_t *self = arg;
 	struct stmk_region *other;
 	struct stmk_tx *tx;
 
@@ -227,7 +229,7 @@ TEST_F(thread, runs_a_transaction_from_a_destructor)
 
 TEST_F(thread, keeps_one_handle_in_each_region)
 {
-	FIXTURE_DATA(thread) other = *self;
+	fixture_t other = *self;
 
 	/* The second may get the address of one that has been closed. */
 	for (int round = 0; round < 3; round++) {

@@ -22,6 +22,8 @@ FIXTURE(wait) {
 	pid_t tid;
 };
 
+#define fixture_t FIXTURE_DATA(wait)
+
 MODE_VARIANTS(wait);
 ADD_HANDLE_WRITERS(wait);
 MODE_VARIANT(wait, read_only, STMK_READ_ONLY, 0);
@@ -57,7 +59,7 @@ static bool is_ready(int fd, int timeout_ms)
 
 static int set_when_asleep(unsigned int id __attribute__((unused)), void *arg)
 {
-	FIXTURE_DATA(wait) *self = arg;
+	fixture_t *self = arg;
 
 	if (!pace_await(pace_is_asleep(self->tid)))
 		return -ETIMEDOUT;

@@ -14,7 +14,7 @@
 		return name##_body(tx, arg, ((FIXTURE_DATA(fixture) *)arg)->metadata); \
 	}									\
 	static int name##_body(struct stmk_tx *tx __attribute__((unused)),	\
-			       FIXTURE_DATA(fixture) *self __attribute__((unused)), \
+			       FIXTURE_DATA(fixture) * self __attribute__((unused)), \
 			       struct __test_metadata *_metadata __attribute__((unused)))
 
 #endif /* BODY_H */

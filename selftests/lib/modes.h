@@ -6,7 +6,7 @@
 #include <stdbool.h>
 #include <stmk.h>
 
-#define MODES_WRITING	STMK_AUTO, STMK_RESTART, STMK_REORDER
+#define MODES_WRITING	STMK_AUTO, STMK_RESTART, STMK_REORDER, STMK_ROLLBACK, STMK_FORWARD
 #define MODES_READING	STMK_READ_ONLY, STMK_SNAPSHOT
 #define MODES_ALL	MODES_WRITING, MODES_READING
 
@@ -18,7 +18,7 @@ static inline bool mode_writes(unsigned int mode)
 /* The nearest that stmk_begin() takes. */
 static inline unsigned int mode_for_handle(unsigned int mode)
 {
-	return mode;
+	return mode == STMK_ROLLBACK ? (unsigned int)STMK_RESTART : mode;
 }
 
 /* Each variant has a mode, and flags for stmk_open(). */
@@ -39,10 +39,13 @@ static inline unsigned int mode_for_handle(unsigned int mode)
 #define ADD_HANDLE_WRITERS(fixture)						\
 	ADD_BOTH_PATHS(fixture);						\
 	MODE_VARIANT(fixture, restart, STMK_RESTART, 0);			\
-	MODE_VARIANT(fixture, reorder, STMK_REORDER, 0)
+	MODE_VARIANT(fixture, reorder, STMK_REORDER, 0);			\
+	MODE_VARIANT(fixture, forward, STMK_FORWARD, 0)
 
 /* All that write. */
-#define ADD_WRITERS(fixture) ADD_HANDLE_WRITERS(fixture)
+#define ADD_WRITERS(fixture)							\
+	ADD_HANDLE_WRITERS(fixture);						\
+	MODE_VARIANT(fixture, rollback, STMK_ROLLBACK, 0)
 
 #define ADD_READERS(fixture)							\
 	MODE_VARIANT(fixture, read_only, STMK_READ_ONLY, 0);			\

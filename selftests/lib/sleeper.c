@@ -35,8 +35,10 @@ static int work(unsigned int id __attribute__((unused)), void *arg)
 
 bool sleeper_settles(const struct sleeper *sleeper, unsigned int attempts)
 {
-	return pace_await(pace_get(sleeper->attempts) > attempts ||
-			  (pace_get(sleeper->attempts) == attempts && pace_is_asleep(sleeper->tid))) &&
+	unsigned int seen;
+
+	return pace_await((seen = pace_get(sleeper->attempts)) > attempts ||
+			  (seen == attempts && pace_is_asleep(sleeper->tid))) &&
 	       pace_get(sleeper->attempts) == attempts;
 }
 

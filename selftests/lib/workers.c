@@ -165,3 +165,25 @@ void workers_restart(struct workers *workers, unsigned int id)
 	spawn(worker);
 	sem_post(&worker->go);
 }
+
+int workers_kill(struct workers *workers)
+{
+	for (unsigned int id = 0; id < workers->count; id++)
+		if (workers->worker[id].pid)
+			kill(workers->worker[id].pid, SIGKILL);
+	for (unsigned int id = 0; id < workers->count; id++) {
+		reap(&workers->worker[id]);
+		if (workers->worker[id].result == 128 + SIGKILL)
+			workers->worker[id].result = 0;
+	}
+	return workers_wait(workers, NULL);
+}
+
+bool workers_await_stop(const struct workers *workers, unsigned int id)
+{
+	siginfo_t info;
+
+	while (waitid(P_PID, workers_pid(workers, id), &info, WSTOPPED | WEXITED | WNOWAIT))
+		check(errno == EINTR ? 0 : errno, "waitid");
+	return info.si_code == CLD_STOPPED;
+}

@@ -9,6 +9,7 @@
 #ifndef WORKERS_H
 #define WORKERS_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <sys/types.h>
 
@@ -28,10 +29,14 @@ int workers_wait(struct workers *workers, int *results);
 /* Starts them and waits. */
 int workers_run(unsigned int count, worker_fn *fn, void *arg);
 
-/* These two are for processes alone. */
+/* These are for processes alone. */
 pid_t workers_pid(const struct workers *workers, unsigned int id);
 /* Kills worker @id with SIGKILL and starts it again, unless it has ended by itself. */
 void workers_restart(struct workers *workers, unsigned int id);
+/* Kills all with SIGKILL, and then acts as workers_wait(), but gives 0 for one that it killed. */
+int workers_kill(struct workers *workers);
+/* Waits until worker @id has stopped, and gives whether it did so rather than end. */
+bool workers_await_stop(const struct workers *workers, unsigned int id);
 
 /* Zeroed memory that workers started later share. It lasts as long as the test. */
 void *workers_shared(size_t size);
