@@ -168,6 +168,7 @@ void stmk_checkpoint_restore(struct stmk_tx *tx, const struct stmk_checkpoints *
 	char *copy = last_copy(points, &state);
 
 	stmk_locals_undo(&tx->locals, state.nr_locals);
+	stmk_plain_forget(&tx->copies);
 	stmk_arena_cut(&tx->arena, state.chunk);
 	if (state.chunk)
 		state.chunk->used = state.chunk_used;

@@ -79,6 +79,7 @@ void stmk_tx_free(struct stmk_tx *tx)
 		close(tx->eventfd);
 	stmk_changes_destroy(&tx->changes);
 	stmk_arena_destroy(&tx->arena);
+	stmk_plain_destroy(&tx->copies);
 	free(tx->hooks.all.at);
 	free(tx->request.at);
 	free(tx->taken.at);

@@ -1,36 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Reading objects. The internal calls make their errors stick. */
-#include <string.h>
-
 #include "tx.h"
-
-/* What a plain read asks for at first. A larger object takes a second call. */
-#define PLAIN_GUESS	1024
-
-static int read_plainly(struct stmk_tx *tx, struct stmk_read_args *args, const void **data)
-{
-	char guess[PLAIN_GUESS];
-	void *copy;
-	int err;
-
-	args->data = (uintptr_t)guess;
-	args->capacity = sizeof(guess);
-	err = stmk_tx_call(tx, STMK_IOC_READ, args);
-	if (err || !args->size)
-		return err;
-	copy = stmk_arena_alloc(&tx->arena, args->size);
-	if (!copy)
-		return -ENOMEM;
-	*data = copy;
-	if (args->size <= sizeof(guess)) {
-		memcpy(copy, guess, args->size);
-		return 0;
-	}
-	/* Only a doomed transaction can get two versions of one object. */
-	args->data = (uintptr_t)copy;
-	args->capacity = args->size;
-	return stmk_tx_call(tx, STMK_IOC_READ, args) ?: args->size == args->capacity ? 0 : -EAGAIN;
-}
 
 static int read_by_kernel(struct stmk_tx *tx, uint64_t ref, uint32_t flags,
 			  struct stmk_object *object)
@@ -44,7 +14,7 @@ static int read_by_kernel(struct stmk_tx *tx, uint64_t ref, uint32_t flags,
 		err = stmk_tx_call(tx, STMK_IOC_READ, &args);
 		object->data = store + args.offset + sizeof(struct stmk_version);
 	} else {
-		err = read_plainly(tx, &args, &object->data);
+		err = stmk_plain_read(tx, &args, &object->data);
 	}
 	object->size = args.size;
 	object->stamp = args.stamp;

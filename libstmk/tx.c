@@ -133,6 +133,8 @@ void stmk_tx_drop_changes(struct stmk_tx *tx)
 {
 	stmk_changes_clear(&tx->changes);
 	stmk_arena_clear(&tx->arena);
+	if (unlikely(tx->copies.all.len))
+		stmk_plain_forget(&tx->copies);
 }
 
 /* Unless an ioctl has ended it, which @kernel_knows says, this comes after stmk_record_ending(). */

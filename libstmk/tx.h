@@ -21,6 +21,18 @@ struct stmk_hooks {
 	STMK_DECLARE_ARRAY(struct stmk_hook, all);
 };
 
+/* A version that STMK_IOC_READ has copied into the arena. */
+struct stmk_copy {
+	uint64_t ref;
+	uint64_t stamp;
+	const void *data;
+};
+
+struct stmk_copies {
+	STMK_DECLARE_ARRAY(struct stmk_copy, all);
+	struct stmk_index index;
+};
+
 /**
  * struct stmk_supply - refs that the kernel has reserved for a handle
  * @next:  the first in @at that no transaction has taken
@@ -88,6 +100,7 @@ struct stmk_taken {
  * @wait_deadline: an earlier one, from a nested body that retried
  * @hooks:        in the order of their setting
  * @request:      the commit's writes
+ * @copies:       what it has read, if the store is not mapped
  * @recorder:     NULL unless STMK_RECORD is set
  * @region:       NULL once it has been closed, or this process is a child
  * @port:         its slot
@@ -127,6 +140,7 @@ struct stmk_tx {
 	uint64_t wait_deadline;
 	struct stmk_hooks hooks;
 	STMK_DECLARE_ARRAY(struct stmk_write, request);
+	struct stmk_copies copies;
 	struct recorder *recorder;
 	struct stmk_rollback *checkpoints;
 	struct stmk_locals locals;
@@ -166,6 +180,11 @@ int stmk_tx_fetch(struct stmk_tx *tx, uint64_t ref, uint32_t flags, struct stmk_
 int stmk_tx_read(struct stmk_tx *tx, uint64_t ref, uint32_t flags, struct stmk_object *object);
 int stmk_tx_peek(struct stmk_tx *tx, uint64_t ref, uint32_t *size);
 int stmk_tx_see(struct stmk_tx *tx, uint64_t ref, struct stmk_object *object);
+
+/* plain.c */
+int stmk_plain_read(struct stmk_tx *tx, struct stmk_read_args *args, const void **data);
+void stmk_plain_forget(struct stmk_copies *copies);
+void stmk_plain_destroy(struct stmk_copies *copies);
 
 /* write.c */
 int stmk_tx_copy(struct stmk_tx *tx, uint64_t ref, size_t size, struct stmk_change **change);

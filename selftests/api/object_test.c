@@ -300,6 +300,19 @@ TEST_F(object, pointers_last_until_the_end)
 		ASSERT_EQ(i, counter_read(self->tx, refs[i]));
 }
 
+TEST_F(object, reading_it_again_takes_no_more_memory)
+{
+	const void *small, *large;
+	stmk_ref ref;
+
+	ASSERT_NE(NULL, stmk_alloc(self->tx, 100000, &ref));
+	ASSERT_EQ(0, next(self->tx, variant->mode));
+	small = stmk_read(self->tx, self->x, 8);
+	large = stmk_read(self->tx, ref, 100000);
+	EXPECT_EQ(small, stmk_read(self->tx, self->x, 1));
+	EXPECT_EQ(large, stmk_read(self->tx, ref, 1));
+}
+
 static int compare_refs(const void *a, const void *b)
 {
 	return memcmp(a, b, sizeof(stmk_ref));
