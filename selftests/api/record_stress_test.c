@@ -28,6 +28,7 @@ struct plan {
 	unsigned int modes[12];
 	unsigned int nr_modes;
 	unsigned int yield_odds;
+	bool feeds;
 	unsigned int open_flags;
 	uint64_t max_bytes;
 	size_t big_write;
@@ -60,7 +61,8 @@ struct worker {
 	struct arena *arena;
 	uint64_t random;
 	struct job job;
-	unsigned int attempts;
+	unsigned int mode, attempts;
+	struct stmk_tx *feeder;
 	struct side sides[SIDE_HANDLES];
 	int err;
 };
@@ -167,12 +169,36 @@ static void note_result(struct worker *worker, const struct job *job, int result
 	__atomic_add_fetch(&worker->arena->done, 1, __ATOMIC_RELAXED);
 }
 
+/* However it ends, its reads go on counting. */
+static int end_side(struct worker *worker, struct side *side)
+{
+	int err;
+
+	switch (test_below(&worker->random, 64)) {
+	case 0:
+		stmk_tx_close(side->tx);
+		side->tx = NULL;
+		return stmk_tx_open(worker->arena->region, &side->tx);
+	case 1 ... 3:
+		stmk_abort(side->tx);
+		return 0;
+	case 4 ... 6:
+		/* A snapshot cannot wait, nor can one that has read nothing. */
+		err = stmk_wait_fd(side->tx);
+		return err == -EINVAL ? 0 : err;
+	default:
+		return stmk_commit(side->tx);
+	}
+}
+
 static void step_aside(struct worker *worker)
 {
 	/* The last handle moves seldom, and so is overtaken by many. */
 	struct side *side = &worker->sides[test_below(&worker->random, 8) ?
 		test_below(&worker->random, SIDE_HANDLES - 1) : SIDE_HANDLES - 1];
 
+	if (worker->err)
+		return;
 	if (!side->steps) {
 		unsigned int mode = new_job(worker, &side->job) & ~STMK_MAY_FORWARD;
 		/* A handle cannot roll back, and one that forwarded would wait for this thread. */
@@ -188,16 +214,37 @@ static void step_aside(struct worker *worker)
 	if (--side->steps)
 		take_step(side->tx, &side->job);
 	else
-		note_result(worker, &side->job, stmk_commit(side->tx));
+		note_result(worker, &side->job, end_side(worker, side));
 }
 
 static void let_others_in(struct worker *worker)
 {
+	unsigned int odds = worker->mode == STMK_ROLLBACK ? 6 : 3;
+
 	if (!test_below(&worker->random, worker->arena->plan.yield_odds))
 		sched_yield();
 	/* Later attempts are left alone, since one with priority would wait for itself. */
-	while (worker->attempts < 3 && test_below(&worker->random, 3))
+	while (worker->attempts < 3 && test_below(&worker->random, odds))
 		step_aside(worker);
+}
+
+/*
+ * Reads an object whose new value is on offer, and only then has that committed or
+ * withdrawn. It must be the body's first step, or the feeder would wait for the body.
+ */
+static void read_an_offer(struct worker *worker, struct stmk_tx *tx)
+{
+	struct job job = { worker->arena, test_random(&worker->random), true };
+	uint64_t words[2] = { job.random };
+	stmk_ref ref = pick(&job);
+
+	worker->err = worker->err ?: stmk_begin(worker->feeder, STMK_FORWARD);
+	stmk_write(worker->feeder, ref, words, sizeof(words));
+	stmk_read(tx, ref, 8);
+	if (test_below(&job.random, 4))
+		note_result(worker, &job, stmk_commit(worker->feeder));
+	else
+		stmk_abort(worker->feeder);
 }
 
 static int body(struct stmk_tx *tx, void *arg)
@@ -206,7 +253,10 @@ static int body(struct stmk_tx *tx, void *arg)
 	struct job job = worker->job;
 	unsigned int steps = 1 + test_below(&job.random, job.arena->max_steps);
 
-	worker->attempts++;
+	/* A rollback would come back into the middle of it. */
+	if (!worker->attempts++ && job.arena->plan.feeds && worker->mode != STMK_ROLLBACK &&
+	    !(worker->mode & STMK_MAY_ROLLBACK) && !test_below(&worker->random, 3))
+		read_an_offer(worker, tx);
 	while (steps-- && !stmk_error(tx)) {
 		take_step(tx, &job);
 		let_others_in(worker);
@@ -235,18 +285,20 @@ static int work(unsigned int id, void *arg)
 		.random = mix64(arena->seed + id) + progress(arena),
 	};
 
+	worker.err = stmk_tx_open(arena->region, &worker.feeder);
 	for (int i = 0; i < SIDE_HANDLES; i++)
 		worker.err = worker.err ?: stmk_tx_open(arena->region, &worker.sides[i].tx);
 	while (!worker.err && !is_over(arena)) {
-		unsigned int mode = new_job(&worker, &worker.job);
-
+		worker.mode = new_job(&worker, &worker.job);
 		worker.attempts = 0;
-		note_result(&worker, &worker.job, stmk_run(arena->region, mode, body, &worker));
+		note_result(&worker, &worker.job,
+			    stmk_run(arena->region, worker.mode, body, &worker));
 		if (!test_below(&worker.random, arena->gc_odds))
 			worker.err = worker.err ?: stmk_gc(arena->region);
 	}
-	for (int i = 0; i < SIDE_HANDLES && worker.sides[i].tx; i++)
+	for (int i = 0; i < SIDE_HANDLES; i++)
 		stmk_tx_close(worker.sides[i].tx);
+	stmk_tx_close(worker.feeder);
 	return worker.err;
 }
 
@@ -377,7 +429,8 @@ static const struct plan every_mode = {
 		STMK_FORWARD, STMK_FORWARD, STMK_READ_ONLY, STMK_SNAPSHOT,
 	},
 	.nr_modes = 12,
-	.yield_odds = 3,
+	.yield_odds = 8,
+	.feeds = true,
 };
 
 TEST_F(order, full_of_reorderings)

@@ -100,4 +100,15 @@ TEST(a_step_that_the_engine_cannot_take_is_an_error)
 	EXPECT_NE(NULL, strstr(happened_text, "2:2: the engine cannot take this step"));
 }
 
+TEST(rollback_is_refused_by_name)
+{
+	EXPECT_EQ(-1, play_text("c1 b2(rollback)", MODE_AUTO));
+	EXPECT_STREQ("1:4: rollback cannot be replayed: it needs a body", happened_text);
+}
+
+TEST(forwarded_values_show)
+{
+	EXPECT_EQ(0, play_text("r1(x,0) w1(x,1) r2(x,1) w2(x,2) c1 c2 r3(x,2)", MODE_FORWARD));
+}
+
 TEST_HARNESS_MAIN

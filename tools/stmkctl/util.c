@@ -1,13 +1,17 @@
 // SPDX-License-Identifier: MIT
+#include <malloc.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include "command.h"
 #include "util.h"
 
-#define FIRST_SIZE 16
+#define FIRST_SIZE	16
+#define HUGE_SIZE	(4 << 20)
 
 struct map_entry {
 	uint64_t a, b;
@@ -24,14 +28,24 @@ static void *must(void *memory)
 	return memory;
 }
 
+/* Huge pages take a third off the time to judge a long recording. */
+static void *advise(void *array)
+{
+	size_t size = malloc_usable_size(array), before = (uintptr_t)array % getpagesize();
+
+	if (size >= HUGE_SIZE)
+		madvise(array - before, before + size, MADV_HUGEPAGE);
+	return array;
+}
+
 void *xcalloc(size_t count, size_t size)
 {
-	return must(calloc(count ?: 1, size));
+	return advise(must(calloc(count ?: 1, size)));
 }
 
 void *xreallocarray(void *array, size_t count, size_t size)
 {
-	return must(reallocarray(array, count ?: 1, size));
+	return advise(must(reallocarray(array, count ?: 1, size)));
 }
 
 char *xvasprintf(const char *format, va_list args)

@@ -55,6 +55,13 @@ static int collect(struct player *p, struct event *event)
 	return err;
 }
 
+static enum mode mode_of(const struct player *p, uint32_t tx)
+{
+	enum mode mode = p->script->txs[tx].mode;
+
+	return mode == MODE_UNSTATED ? p->options->mode : mode;
+}
+
 static int begin(struct player *p, const struct script_tx *tx)
 {
 	struct stmk_tx **handle = &p->handles[tx->handle];
@@ -65,7 +72,7 @@ static int begin(struct player *p, const struct script_tx *tx)
 	/* The script may have had the last transaction refused, and the engine not. */
 	if (tx->on != NIL)
 		stmk_abort(*handle);
-	return stmk_begin(*handle, tx->mode == MODE_UNSTATED ? p->options->mode : tx->mode);
+	return stmk_begin(*handle, mode_of(p, tx - p->script->txs));
 }
 
 /* A conflict, or a write in a read-only mode, is the engine's answer and not a failure. */
@@ -176,6 +183,9 @@ static int play(struct player *p, struct event *happened, struct input_error *er
 		struct event *event = &happened[i];
 
 		*event = script->events[i];
+		if (event->tx != NIL && mode_of(p, event->tx) == MODE_ROLLBACK)
+			return input_fail(error, event->line, event->column,
+					  "rollback cannot be replayed: it needs a body");
 		err = event->kind == EVENT_GC ? collect(p, event) : step(p, event);
 		if (err)
 			return input_fail(error, event->line, event->column,
