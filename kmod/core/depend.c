@@ -14,7 +14,6 @@ static struct stmk_forwarding *create(void)
 	if (!all)
 		return NULL;
 	all->seed = get_random_u64() | 1;
-	stmk_event_init(&all->changed);
 	for (i = 0; i < ARRAY_SIZE(all->buckets); i++)
 		INIT_LIST_HEAD(&all->buckets[i]);
 	return all;
@@ -35,6 +34,7 @@ struct stmk_forwarder *stmk_depend_join(struct stmk_slot *slot)
 	if (!tx)
 		return NULL;
 	tx->slot = slot;
+	stmk_event_init(&tx->turn);
 	tx->bit = ~all->members & (all->members + 1);
 	all->members |= tx->bit;
 	all->at[__ffs64(tx->bit)] = tx;
@@ -42,12 +42,24 @@ struct stmk_forwarder *stmk_depend_join(struct stmk_slot *slot)
 	return tx;
 }
 
+static void wake(struct stmk_forwarder *tx)
+{
+	stmk_forwarding(tx)->sleepers &= ~tx->bit;
+	stmk_event_signal(&tx->turn);
+}
+
+/* Wakes only those that can go on, or each commit of a chain would wake all the rest. */
 void stmk_depend_changed(struct stmk_forwarding *all)
 {
-	if (all->nr_sleepers)
-		stmk_event_signal(&all->changed);
-	else
-		WRITE_ONCE(all->changed.count, all->changed.count + 1);
+	struct stmk_forwarder *tx;
+	u64 set;
+
+	WRITE_ONCE(all->changes, all->changes + 1);
+	for (set = all->sleepers; set;) {
+		tx = stmk_depend_pop(all, &set);
+		if (!tx->awaited || !*tx->awaited)
+			wake(tx);
+	}
 }
 
 /* Nobody waits for it any more, or sees its accesses. It must be no member's source. */
@@ -59,6 +71,8 @@ void stmk_depend_leave(struct stmk_forwarder *tx)
 
 	for (access = tx->accesses; access; access = access->next)
 		list_del(&access->link);
+	if (all->sleepers & tx->bit)
+		wake(tx);
 	all->members &= ~tx->bit;
 	for (set = all->members; set;)
 		stmk_depend_pop(all, &set)->after &= ~tx->bit;
@@ -155,20 +169,23 @@ int stmk_depend_sleep(struct stmk_forwarder *tx, u64 until)
 	struct stmk_region *region = tx->slot->region;
 	struct stmk_forwarding *all = region->forwarding;
 	u64 now = ktime_get_ns(), spin = min(until, now + SPIN_NS);
-	u32 seen = all->changed.count;
+	u32 seen = all->changes;
 	int err;
 
 	if (now >= until)
 		return -ETIMEDOUT;
-	mutex_unlock(&region->lock);
-	while (READ_ONCE(all->changed.count) == seen && !need_resched() && ktime_get_ns() < spin)
-		cpu_relax();
-	mutex_lock(&region->lock);
-	if (all->changed.count != seen)
-		return 0;
-	all->nr_sleepers++;
-	err = stmk_event_wait(region, &all->changed, until, false);
-	all->nr_sleepers--;
+	/* Behind one that sleeps the turn is not near, and a spin would only take its CPU. */
+	if (!tx->awaited || !(*tx->awaited & all->sleepers)) {
+		mutex_unlock(&region->lock);
+		while (READ_ONCE(all->changes) == seen && !need_resched() && ktime_get_ns() < spin)
+			cpu_relax();
+		mutex_lock(&region->lock);
+		if (all->changes != seen)
+			return 0;
+	}
+	all->sleepers |= tx->bit;
+	err = stmk_event_wait(region, &tx->turn, until, false);
+	all->sleepers &= ~tx->bit;
 	return err == -ERESTARTSYS ? -EINTR : err;
 }
 
@@ -180,7 +197,7 @@ static void give_up(struct stmk_forwarding *all, u64 set)
 
 	for (set = with_predecessors(all, set, 0); set;) {
 		tx = stmk_depend_pop(all, &set);
-		if (!tx->waiting)
+		if (!tx->awaited)
 			stalled |= tx->bit;
 	}
 	stmk_depend_doom(all, stalled);
@@ -195,7 +212,7 @@ int stmk_depend_wait(struct stmk_forwarder *tx, const u64 *set, u64 deadline, u6
 	bool late = false;
 	int err = 0;
 
-	tx->waiting = true;
+	tx->awaited = set;
 	while (tx->bit && *set && !err) {
 		if (!*patience)
 			*patience = ktime_get_ns() + STMK_FORWARD_WAIT_NS;
@@ -210,6 +227,6 @@ int stmk_depend_wait(struct stmk_forwarder *tx, const u64 *set, u64 deadline, u6
 			err = 0;
 		}
 	}
-	tx->waiting = false;
+	tx->awaited = NULL;
 	return err ?: tx->bit ? 0 : -EAGAIN;
 }

@@ -56,7 +56,8 @@ struct stmk_access {
  * @after:    those that must end before it commits: the paper's earlier and notLater
  * @sources:  those of them that must commit: earlier. It stays if it is doomed.
  * @offered:  the bytes in its offers
- * @waiting:  it is in the kernel, waiting for its turn
+ * @awaited:  @after or @sources, while it waits in the kernel for that to empty
+ * @turn:     it sleeps on this
  */
 struct stmk_forwarder {
 	struct stmk_slot *slot;
@@ -65,7 +66,8 @@ struct stmk_forwarder {
 	u64 after;
 	u64 sources;
 	u64 offered;
-	bool waiting;
+	const u64 *awaited;
+	struct stmk_event turn;
 };
 
 /**
@@ -74,8 +76,8 @@ struct stmk_forwarder {
  * @writes:      how many there have been
  * @seed:        a caller can name any ref, so the hash must not be guessed
  * @nr_accesses: doomed transactions' too
- * @nr_sleepers: on @changed
- * @changed:     a value was published, or a transaction left
+ * @changes:     counts the values that were published, and the transactions that left
+ * @sleepers:    the members that are asleep
  * @at:          by bit
  * @buckets:     the accesses, by ref
  */
@@ -84,8 +86,8 @@ struct stmk_forwarding {
 	u64 writes;
 	u64 seed;
 	u32 nr_accesses;
-	u32 nr_sleepers;
-	struct stmk_event changed;
+	u32 changes;
+	u64 sleepers;
 	struct stmk_forwarder *at[STMK_FORWARDERS];
 	struct list_head buckets[1 << STMK_ACCESS_BITS];
 };
