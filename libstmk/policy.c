@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
  * STMK_AUTO. A body starts by restarting, which costs least while conflicts are
- * rare or it is short. If it is long and loses, it gets a remedy for a term, and
+ * rare or it is short. If it is long and often loses, it gets a remedy for a term, and
  * keeps that while it helps. If it has long written nothing, it runs as a snapshot.
  * Whatever it runs as, a transaction that keeps losing takes priority.
  */
@@ -15,9 +15,13 @@
 /* Runs without a write before the first guess that there will be none. Each miss doubles it. */
 #define QUIET_RUNS		64
 #define TERM_RUNS		256
+/* Every remedy costs something, so it needs a conflict in this many runs at least. */
+#define RUNS_PER_CONFLICT	4
+/* Losses that a remedy is allowed, beyond one in every other run. */
+#define GRACE_LOSSES		8
 /* Runs after which what was useless is worth another try. */
 #define FORGET_RUNS		(32 * TERM_RUNS)
-/* A body is long from either of these on. */
+/* A body is long from this time on, or until it has been timed, from these many reads. */
 #define LONG_READS		64
 #define LONG_NS			10000
 /* What each read must be worth to pay for its ioctl, or to have checkpoints between. */
@@ -56,17 +60,21 @@ static bool may_help(const struct stmk_tries *tries, unsigned int mode)
 /* For a body that has just lost by restarting; 0 to go on so. */
 static unsigned int pick_remedy(const struct stmk_tries *tries, uint32_t nr_reads, bool wrote)
 {
-	uint32_t ns = tries->habit->ns, ns_per_read = ns / (nr_reads ?: 1);
+	const struct stmk_habit *habit = tries->habit;
+	uint32_t ns = habit->ns, ns_per_read = ns / (nr_reads ?: 1);
 
-	if (nr_reads < LONG_READS && ns < LONG_NS)
+	if ((ns ? ns < LONG_NS : nr_reads < LONG_READS) ||
+	    habit->restarts * RUNS_PER_CONFLICT < habit->recent)
 		return 0;
 	if (wrote && ns_per_read >= FORWARD_READ_NS && may_help(tries, STMK_FORWARD))
 		return STMK_FORWARD;
-	/* A reader that reorders never loses at all. */
-	if (!tries->habit->quiet && nr_reads >= ROLLBACK_READS && ns_per_read >= ROLLBACK_READ_NS &&
+	/* Where this works it redoes nothing, and where it does not, that soon shows. */
+	if (may_help(tries, STMK_REORDER))
+		return STMK_REORDER;
+	if (nr_reads >= ROLLBACK_READS && ns_per_read >= ROLLBACK_READ_NS &&
 	    may_help(tries, STMK_ROLLBACK))
 		return STMK_ROLLBACK;
-	return may_help(tries, STMK_REORDER) ? STMK_REORDER : 0;
+	return 0;
 }
 
 static void start_term(struct stmk_habit *habit, unsigned int mode)
@@ -79,11 +87,11 @@ static void start_term(struct stmk_habit *habit, unsigned int mode)
 
 static void judge_remedy(struct stmk_habit *habit)
 {
-	if (habit->losses > TERM_RUNS / 4 + habit->helps) {
+	if (habit->losses > GRACE_LOSSES + (TERM_RUNS - habit->term) / 2 + habit->helps) {
 		habit->useless |= 1 << habit->mode;
 		habit->mode = 0;
 	} else if (!habit->term) {
-		start_term(habit, habit->losses || habit->helps ? habit->mode : 0);
+		start_term(habit, habit->helps * RUNS_PER_CONFLICT >= TERM_RUNS ? habit->mode : 0);
 	}
 }
 
@@ -92,6 +100,7 @@ static void learn_loss(const struct stmk_tx *tx, const struct stmk_tries *tries)
 	struct stmk_habit *habit = tries->habit;
 
 	if (!habit->mode) {
+		habit->restarts += habit->restarts < TERM_RUNS;
 		/* Which remedy suits depends on the time, so the flags are worth a timed attempt. */
 		if (habit->ns || STMK_MODE(tries->mode) == tries->mode)
 			start_term(habit, pick_remedy(tries, stmk_tx_nr_reads(tx), tx->wrote));
@@ -114,6 +123,9 @@ static void learn_success(const struct stmk_tx *tx, struct stmk_habit *habit)
 		habit->helps += tx->took;
 		habit->term--;
 		judge_remedy(habit);
+	} else if (++habit->recent == TERM_RUNS) {
+		habit->recent /= 2;
+		habit->restarts /= 2;
 	}
 }
 

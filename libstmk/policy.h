@@ -17,6 +17,8 @@
  * @useless:  a bit for each mode that was tried and did not help
  * @runs:     all that ended
  * @quiet:    those in a row that wrote nothing
+ * @recent:   those that ended under no remedy, halved now and then
+ * @restarts: their losses, likewise
  * @term:     those left before @mode is judged
  * @losses:   attempts lost in this term
  * @helps:    conflicts that @mode dealt with in it
@@ -29,6 +31,8 @@ struct stmk_habit {
 	uint8_t useless;
 	uint32_t runs;
 	uint32_t quiet;
+	uint16_t recent;
+	uint16_t restarts;
 	uint32_t term;
 	uint32_t losses;
 	uint32_t helps;

@@ -16,7 +16,7 @@ FIXTURE(hybrid) {
 	stmk_ref refs[OBJECTS], out;
 	unsigned int reads, attempts;
 	long think_ns;
-	bool strike, write;
+	bool strike, write, cycle;
 	int64_t seen;
 };
 
@@ -58,6 +58,8 @@ static int body(struct stmk_tx *tx, void *arg)
 	if (self->strike) {
 		self->strike = false;
 		stmk_begin(self->rival, STMK_RESTART);
+		if (self->cycle)
+			stmk_read(self->rival, self->out, sizeof(int64_t));
 		stmk_add(self->rival, self->refs[self->reads - 1], 0, 1);
 		stmk_commit(self->rival);
 	}
@@ -97,13 +99,44 @@ TEST_F(hybrid, a_long_body_reorders_and_nothing_more_without_leave)
 	EXPECT_EQ(0, stats.rollbacks + stats.forwarded);
 }
 
-TEST_F(hybrid, a_long_body_that_may_rolls_back)
+TEST_F(hybrid, a_long_body_that_seldom_loses_restarts)
 {
+	struct stmk_stats stats;
+	int i, j;
+
+	self->reads = OBJECTS;
+	self->think_ns = 20000;
+	for (i = 0; i < 10; i++) {
+		for (j = 0; j < 9; j++)
+			ASSERT_EQ(0, stmk_run(self->region, STMK_AUTO, body, self));
+		stats = contend(self, STMK_AUTO, 1);
+	}
+	EXPECT_EQ(0, stats.reordered);
+	EXPECT_EQ(110, self->attempts);
+}
+
+TEST_F(hybrid, a_long_body_that_may_roll_back_still_reorders_where_it_can)
+{
+	struct stmk_stats stats;
+
 	self->reads = OBJECTS;
 	self->think_ns = 100000;
+	stats = contend(self, STMK_AUTO | STMK_MAY_ROLLBACK, RUNS);
+	EXPECT_EQ(RUNS - 2, stats.reordered);
+	EXPECT_EQ(0, stats.rollbacks);
+}
+
+TEST_F(hybrid, a_long_body_that_cannot_reorder_rolls_back_if_it_may)
+{
+	struct stmk_stats stats;
+
+	self->reads = OBJECTS;
+	self->think_ns = 100000;
+	self->cycle = true;
+	stats = contend(self, STMK_AUTO | STMK_MAY_ROLLBACK, RUNS);
+	EXPECT_EQ(0, stats.reordered);
 	/* A 32-bit process has no checkpoints. */
-	EXPECT_EQ(sizeof(long) == 8 ? RUNS - 2 : 0,
-		  contend(self, STMK_AUTO | STMK_MAY_ROLLBACK, RUNS).rollbacks);
+	EXPECT_EQ(sizeof(long) == 8, stats.rollbacks > 3 * RUNS / 4);
 }
 
 static int release_rival(struct stmk_tx *tx, void *arg)
@@ -144,9 +177,10 @@ TEST_F(hybrid, a_remedy_that_does_not_help_is_dropped)
 	self->reads = OBJECTS;
 	self->think_ns = 100000;
 	self->refs[0] = self->refs[OBJECTS - 1];
+	self->cycle = true;
 	stats = contend(self, STMK_AUTO | STMK_MAY_ROLLBACK, 2 * RUNS);
-	EXPECT_LT(stats.rollbacks, RUNS);
-	EXPECT_GT(stats.reordered, RUNS);
+	EXPECT_EQ(sizeof(long) == 8, stats.rollbacks > 0);
+	EXPECT_LT(stats.rollbacks, RUNS / 4);
 }
 
 static int wait_if_asked(struct stmk_tx *tx, void *arg)
