@@ -12,9 +12,10 @@
 #include "bench.h"
 #include "results.h"
 
-/* The warm-up, as a share of the duration. */
-#define WARM_UP	0.25
-#define POLL_S	0.0001
+/* The warm-up, as a share of the duration. More than a few workers get the whole of it. */
+#define WARM_UP		0.25
+#define FEW_WORKERS	4
+#define POLL_S		0.0001
 
 struct run {
 	struct worker workers[WORKERS_MAX];
@@ -151,7 +152,7 @@ static void time_workers(struct sample *first, struct sample *last)
 		*last = sample();
 		return;
 	}
-	pause_for(options.duration * WARM_UP);
+	pause_for(options.duration * (run->nr_workers > FEW_WORKERS ? 1 : WARM_UP));
 	*first = sample();
 	pause_for(options.duration);
 	*last = sample();
