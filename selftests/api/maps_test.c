@@ -259,6 +259,21 @@ TEST_F(maps, destroy_goes_in_steps_and_leaks_nothing)
 	EXPECT_EQ(self->objects, test_region_objects(self->region));
 }
 
+/* Each step ends at another place in the tree. */
+TEST_F(maps, destroy_leaks_nothing_at_any_size)
+{
+	uint64_t random = test_seed();
+
+	for (unsigned int count = 0; count < 500 + test_scale(2500); count += 1 + count / 2) {
+		ASSERT_EQ(0, populate(self, test_random(&random), count,
+				      STRING_INLINE_MAX + test_below(&random, 2)));
+		ASSERT_EQ(0, stmk_container_destroy(self->region, self->map));
+		ASSERT_EQ(self->objects, test_region_objects(self->region));
+		ASSERT_EQ(0, stmk_begin(self->tx, STMK_RESTART));
+		ASSERT_EQ(0, create_seeded(self->ops, self->tx, &self->map));
+	}
+}
+
 static int put_until_full(struct _test_data_maps *self, size_t size, uint64_t *count)
 {
 	int err = stmk_begin(self->tx, STMK_RESTART);
