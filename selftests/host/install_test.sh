@@ -55,7 +55,7 @@ stage="$PWD/a stage's root"
 options=("DESTDIR=$stage" "PREFIX=/opt/my stmk" "LIBDIR=/opt/my stmk/lib64")
 run_make install "${options[@]}"
 check "install honours DESTDIR, PREFIX and LIBDIR" has "$stage/opt/my stmk" bin/stmkctl \
-	lib64/libstmk.so \
+	lib64/libstmk.so share/man/man1/stmkctl.1 share/bash-completion/completions/stmkctl \
 	lib/udev/rules.d/60-stmk.rules lib/{modules-load,sysusers}.d/stmk.conf \
 	"src/stmk-$(pkg-config --modversion libstmk)/"{dkms.conf,Kbuild}
 try find "$stage" -mindepth 2 ! -path '*/opt/my stmk*' -o ! -perm -o=r -o ! -type l -perm /go=w

@@ -21,8 +21,8 @@ check "it makes the four packages" printed "$(printf '%s\n' libstmk-dev libstmk1
 version=$(dpkg-deb -f "${debs[0]}" Version)
 dpkg-deb -e "$top"/build/deb/stmk-dkms_*.deb control
 
-try lintian --allow-root --fail-on error "$top"/build/deb/*.changes
-check "lintian has no error" ended 0
+try lintian --allow-root --fail-on error,warning "$top"/build/deb/*.changes
+check "lintian has no error or warning" ended 0
 
 mkdir programs dkms
 PKG_CONFIG_LIBDIR=$PWD/root/usr/lib/$(gcc -dumpmachine)/pkgconfig

@@ -10,7 +10,8 @@ image=$("$top/tools/vm/in-tree") || exit
 linux=$top/build/in-tree/linux
 run=("$top/tools/vm/run" --arch x86_64 --image "$image")
 
-ln -sfn ../../../drivers/misc/stmk/selftests "$linux/tools/testing/selftests/stmk"
+# The link is to the checkout, which has much of it built already.
+ln -sfn "$top/selftests" "$linux/tools/testing/selftests/stmk"
 try env -u MAKEFLAGS -u MAKELEVEL make -C "$linux/tools/testing/selftests" TARGETS=stmk \
 	FORCE_TARGETS=1 "INSTALL_PATH=$PWD/installed" install
 check "the kernel's Makefile installs the kselftests" grep -qx stmk:api-bank_test installed/kselftest-list.txt

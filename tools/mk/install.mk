@@ -34,6 +34,8 @@ endef
 
 define tools_files
 $(call $(1),755,$(BINDIR),$(O)/stmkctl)
+$(call $(1),644,$(MANDIR)/man1,$(call pages,1))
+$(call $(1),644,$(DATADIR)/bash-completion/completions,$(staged)/completions/stmkctl)
 endef
 
 define system_files
@@ -76,6 +78,9 @@ $(staged)/man: $(call pages,3) tools/install/man-aliases.awk
 	$(Q)rm -rf $@ && mkdir -p $@
 	$(Q)for pair in $(alias_pairs); do ln -s $${pair#*:} $@/$${pair%:*} || exit; done
 
+$(staged)/completions/stmkctl: $(SRC)/tools/stmkctl/stmkctl.bash
+	$(Q)install -D -m 644 $< $@
+
 $(staged)/dkms.conf: $(SRC)/tools/install/dkms.conf.in $(SRC)/debian/changelog
 	@mkdir -p $(@D)
 	$(Q)sed 's/@VERSION@/$(version)/' $< >$@
@@ -92,7 +97,7 @@ $(staged)/libstmk.pc: $(SRC)/tools/install/libstmk.pc.in FORCE
 		$(call pc_variable,includedir,$(INCLUDEDIR)); sed 's/@VERSION@/$(version)/' $<; } >$@
 
 lib_inputs := $(addprefix $(staged)/,libstmk.a lib man libstmk.pc)
-tools_inputs := $(O)/stmkctl
+tools_inputs := $(O)/stmkctl $(staged)/completions/stmkctl
 installables: $(lib_inputs) $(tools_inputs) $(staged)/dkms.conf
 
 install-lib: $(lib_inputs)
