@@ -25,7 +25,7 @@ static int check_header(const struct record_file *file, off_t size, struct input
 				  file->name, strerror(header->error));
 	if (header->order >= NR_ORDERS)
 		return input_fail(error, 0, 0, "%s is damaged in its header", file->name);
-	if (header->nr_entries > (size - sizeof(*header)) / sizeof(struct record_entry))
+	if (header->nr_entries > ((uint64_t)size - sizeof(*header)) / sizeof(struct record_entry))
 		return input_fail(error, 0, 0, "%s has been cut short", file->name);
 	return 0;
 }
