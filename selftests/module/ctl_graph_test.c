@@ -5,26 +5,9 @@
 #include <kselftest_harness.h>
 #include <stmk.h>
 
+#include "shell.h"
+
 #define NAME "a \"graph\""
-
-static char output[4096];
-
-/* Gives the exit status. */
-static int run(const char *command)
-{
-	FILE *pipe = popen(command, "r");
-
-	output[fread(output, 1, sizeof(output) - 1, pipe)] = '\0';
-	return WEXITSTATUS(pclose(pipe));
-}
-
-static bool shows(const char *format, pid_t pid)
-{
-	char part[128];
-
-	snprintf(part, sizeof(part), format, pid);
-	return strstr(output, part);
-}
 
 static int overwrite(struct stmk_tx *tx, void *ref)
 {
@@ -55,12 +38,11 @@ TEST(an_overtaken_reader)
 
 	/* The second time, as a user who may only read. */
 	for (int i = 0; i < 2; i++) {
-		ASSERT_EQ(0, run("stmkctl graph '" NAME "'"));
-		EXPECT_TRUE(shows("pid %d, read-only\\nbegan at 1\\nlive", getpid()) &&
-			    shows("pid %d, reorder\\nbegan at 1\\ncommitted at 2", writer) &&
-			    strstr(output, "[label=\"rw(ref 0x") &&
-			    strstr(output, "label=\"a \\\"graph\\\"\";"))
-			TH_LOG("%s", output);
+		ASSERT_EQ(0, shell("stmkctl graph '" NAME "'"));
+		EXPECT_TRUE(printed("pid %d, read-only\\nbegan at 1\\nlive", getpid()) &&
+			    printed("pid %d, reorder\\nbegan at 1\\ncommitted at 2", writer) &&
+			    printed("[label=\"rw(ref 0x") &&
+			    printed("label=\"a \\\"graph\\\"\";"));
 		ASSERT_EQ(0, setresuid(1000, 1000, 1000));
 	}
 	stmk_tx_close(tx);
@@ -69,10 +51,10 @@ TEST(an_overtaken_reader)
 
 TEST(refusals)
 {
-	EXPECT_EQ(2, run("stmkctl graph missing 2>&1"));
-	EXPECT_NE(NULL, strstr(output, "stmkctl: missing: "));
-	EXPECT_EQ(2, run("stmkctl graph 2>&1"));
-	EXPECT_NE(NULL, strstr(output, "name one region"));
+	EXPECT_EQ(1, shell("stmkctl graph missing"));
+	EXPECT_TRUE(printed("stmkctl: missing: "));
+	EXPECT_EQ(2, shell("stmkctl graph"));
+	EXPECT_TRUE(printed("name one region"));
 }
 
 TEST_HARNESS_MAIN

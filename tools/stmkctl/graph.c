@@ -4,7 +4,7 @@
 
 #include <stmk.h>
 
-#include "command.h"
+#include "admin/client.h"
 #include "history/draw.h"
 
 static int run_graph(int argc, char **argv)
@@ -28,10 +28,8 @@ static int run_graph(int argc, char **argv)
 		err = draw_region(region, &picture);
 		stmk_close(region);
 	}
-	if (err) {
-		complain("%s: %s", name, stmk_strerror(err));
-		return STATUS_ERROR;
-	}
+	if (err)
+		return region_fail(name, err);
 	picture_put(stdout, &picture, name);
 	picture_free(&picture);
 	return STATUS_OK;
