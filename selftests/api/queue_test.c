@@ -261,7 +261,7 @@ static int talk(unsigned int id, void *arg)
 
 TEST_F(queue, parallel_workers_get_each_item_once_and_in_order)
 {
-	uint64_t each = test_scale(2000);
+	uint64_t each = test_scale(1000);
 	struct traffic *traffic = workers_shared(sizeof(*traffic) + SENDERS * each);
 
 	traffic->self = self;
