@@ -3,14 +3,17 @@
 #include <errno.h>
 #include <stmk.h>
 
+#include "../../libstmk/clock.h"
 #include "../../libstmk/tx.h"
 #include "test_region.h"
+#include "workers.h"
 #include <kselftest_harness.h>
 
 #define OBJECTS		4
 #define SIZE		1000
 /* With its header and trailer, in its size class. */
 #define VERSION_BYTES	1024
+#define CROWD		1000
 #define CAUSES		16
 #define REF(generation, index)	((uint64_t)(generation) << 32 | (index))
 
@@ -240,6 +243,79 @@ TEST_F(admin, who_holds_what)
 	EXPECT_EQ(0, who[1].mode);
 	EXPECT_EQ(5, list(self->region, STMK_IOC_WHO, NULL, 0));
 	EXPECT_EQ(-EFAULT, list(self->region, STMK_IOC_WHO, NULL, 1));
+}
+
+TEST_F(admin, who_has_priority)
+{
+	struct stmk_priority_args args = {
+		.slot = self->tx[0]->port.id,
+		.lease_ns = STMK_LEASE_MAX_NS,
+		.deadline = STMK_NO_DEADLINE,
+	};
+	uint64_t before = stmk_now();
+	struct stmk_who_record who;
+
+	ASSERT_EQ(0, stmk_tx_call(self->tx[0], STMK_IOC_PRIORITY, &args));
+	ASSERT_EQ(1, list(self->region, STMK_IOC_WHO, &who, 1));
+	EXPECT_TRUE(who.flags == STMK_WHO_PRIORITY || stmk_now() - before >= args.lease_ns);
+}
+
+struct crowd {
+	struct stmk_region *region;
+	stmk_ref refs[CROWD];
+	unsigned long rounds;
+	unsigned int finished;
+};
+
+/* Handles come and go, and so do the objects that sweeps take off their list. */
+static int stir(unsigned int id, void *arg)
+{
+	struct crowd *crowd = arg;
+	stmk_ref spare = STMK_NULL;
+	struct stmk_tx *tx;
+	int err = 0;
+
+	for (unsigned long round = 0; round < crowd->rounds && !err; round++) {
+		err = stmk_tx_open(crowd->region, &tx);
+		if (err)
+			break;
+		for (int i = id; i < CROWD && !err; i += 2) {
+			stmk_begin(tx, STMK_RESTART);
+			stmk_modify(tx, crowd->refs[i], SIZE);
+			if (spare)
+				stmk_free(tx, spare);
+			stmk_alloc(tx, 1, &spare);
+			err = stmk_commit(tx);
+		}
+		stmk_tx_close(tx);
+	}
+	__atomic_add_fetch(&crowd->finished, 1, __ATOMIC_RELEASE);
+	return err;
+}
+
+TEST_F(admin, who_while_all_moves)
+{
+	struct crowd *crowd = workers_shared(sizeof(*crowd));
+	struct stmk_who_record who[8];
+	struct workers *workers;
+
+	*crowd = (struct crowd){ .region = self->region, .rounds = test_scale(50) };
+	stmk_begin(self->other, STMK_RESTART);
+	for (int i = 0; i < CROWD; i++)
+		stmk_alloc(self->other, SIZE, &crowd->refs[i]);
+	ASSERT_EQ(0, stmk_commit(self->other));
+	stmk_begin(self->tx[0], STMK_SNAPSHOT);
+
+	workers = workers_start(2, stir, crowd);
+	while (__atomic_load_n(&crowd->finished, __ATOMIC_ACQUIRE) < 2) {
+		ASSERT_LE(1, list(self->region, STMK_IOC_WHO, who, ARRAY_SIZE(who)));
+		ASSERT_GE(CROWD, who[0].held_versions);
+		ASSERT_EQ(who[0].held_versions * VERSION_BYTES, who[0].held_bytes);
+	}
+	EXPECT_EQ(0, workers_wait(workers, NULL));
+	ASSERT_EQ(0, stmk_gc(self->region));
+	ASSERT_EQ(1, list(self->region, STMK_IOC_WHO, who, ARRAY_SIZE(who)));
+	EXPECT_EQ(CROWD, who[0].held_versions);
 }
 
 /* Gives how many records a whole scan brings, in parts of @step. */
