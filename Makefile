@@ -56,6 +56,7 @@ help:
 	@echo 'make lint          checkpatch, shellcheck, sparse and Sphinx          [FILES=...]'
 	@echo 'make fuzz          long runs of the fuzzers                           [FUZZ_SECONDS=]'
 	@echo 'make bench         the benchmarks, beside the peers                   [BENCH= SETTINGS=]'
+	@echo 'make bench-doc     the same, into Documentation/performance.rst'
 	@echo 'make bench-check   the time that stmkctl check takes on recordings    [TRANSACTIONS=]'
 	@echo 'make module        stmk.ko for a guest                                [ARCH= KERNEL=]'
 	@echo 'make clean         remove build/'

@@ -28,6 +28,16 @@ check "a target that is met" ended 0 '^lookup, snapshot / LMDB +≥ 25 +30.0 +ye
 check "and one that is not" ended 0 '^lookup, snapshot / rwlock +≥ 1.5 +1.20 +NO$' out
 check "no word on what was not run" test "$(grep -c -E 'yes|NO' out)" = 2
 
+mkdir manual
+cp "$top"/Documentation/performance.{rst,csv} manual
+try "$top/selftests/bench/publish" manual
+check "the manual's tables are those of its CSV" cmp {manual,"$top/Documentation"}/performance.rst
+check "and so is its chart" cmp {manual,"$top/Documentation"}/performance.svg
+cp known.csv manual/performance.csv
+try "$top/selftests/bench/publish" manual
+check "other results make other tables" ended 0 '^lookup +2 +30.0M' manual/performance.rst
+check "and another chart" ended 0 '>30.0M<' manual/performance.svg
+
 echo 'model,lookup,stmk' >>known.csv
 try "$bench" --from known.csv
 check "refuses a damaged row" ended 1 'known.csv:4: not a row'

@@ -3,7 +3,7 @@
 # The benchmarks: one program, which links its peers and so is only built natively.
 # BENCH has options for it, and SETTINGS says where it runs.
 
-.PHONY: bench bench-toolchain
+.PHONY: bench bench-doc bench-toolchain
 
 bench_objects := $(call objects,$(call sources,selftests/bench/*.c))
 bench_libs := $(lib_libs) -llmdb -lsqlite3 -litm -lm
@@ -23,3 +23,9 @@ bench: build/bench
 	$(Q)SETTINGS='$(SETTINGS)' selftests/bench/run build/bench.csv $(BENCH)
 	$(Q)build/bench --from build/bench.csv
 	@echo 'The same as CSV is in build/bench.csv.'
+
+# The manual's figures, with more repeats. Run it on a quiet machine.
+bench-doc: build/bench
+	$(Q)SETTINGS='model guest' selftests/bench/run Documentation/performance.csv \
+		--repeats 5 $(BENCH)
+	$(Q)selftests/bench/publish Documentation
