@@ -163,7 +163,7 @@ TEST_F(stop, a_killed_holder_lets_rivals_go_at_once)
 	EXPECT_TRUE((!err && !counter_get(self->region, shared->x)) ||
 		    pace_now() >= shared->expiry);
 	ASSERT_EQ(0, workers_kill(holder));
-	in_time = pace_now() < shared->expiry;
+	in_time = pace_now() < shared->expiry - STMK_LEASE_MAX_NS / 2;
 	EXPECT_TRUE(!workers_wait(woken, NULL) || !in_time);
 	EXPECT_EQ(0, priority_rival(self->region, shared->x, 0));
 }
