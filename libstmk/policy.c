@@ -101,7 +101,7 @@ static void learn_loss(const struct stmk_tx *tx, const struct stmk_tries *tries)
 
 	if (!habit->mode) {
 		habit->restarts += habit->restarts < TERM_RUNS;
-		/* Which remedy suits depends on the time, so the flags are worth a timed attempt. */
+		/* Which remedy suits depends on the time, so flags are worth a timed attempt. */
 		if (habit->ns || STMK_MODE(tries->mode) == tries->mode)
 			start_term(habit, pick_remedy(tries, stmk_tx_nr_reads(tx), tx->wrote));
 	} else if (tx->mode == habit->mode) {
@@ -130,7 +130,7 @@ static void learn_success(const struct stmk_tx *tx, struct stmk_habit *habit)
 }
 
 static inline int begin_in(struct stmk_tx *tx, unsigned int mode, stmk_body *body,
-		    const struct stmk_tries *tries)
+			   const struct stmk_tries *tries)
 {
 	int err;
 

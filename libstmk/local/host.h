@@ -55,6 +55,7 @@ typedef __s64 s64;
 #define __ffs64(word)		__builtin_ctzll(word)
 #define hweight64(word)		__builtin_popcountll(word)
 #define prefetch(address)	__builtin_prefetch(address)
+#define prefetchw(address)	stmk_shim_fetch_to_write(address)
 #define __ffs(word)		((unsigned long)__builtin_ctzl(word))
 #define struct_size(p, member, count) offsetof(typeof(*(p)), member[count])
 #define array_index_nospec(index, size)	(index)
@@ -72,7 +73,7 @@ typedef __s64 s64;
 #define clamp(n, low, high)	min(max(n, low), high)
 #define swap(a, b)		do { typeof(a) t_ = (a); (a) = (b); (b) = t_; } while (0)
 
-static inline void prefetchw(const void *address)
+static inline void stmk_shim_fetch_to_write(const void *address)
 {
 #ifdef __x86_64__
 	/* Unless told of a newer CPU, the compiler would fetch the line only for reading. */
