@@ -20,6 +20,7 @@ static inline void stmk_cancel_restore(const int *state)
 
 /* For a block that calls open(), close(), read() or the like. */
 #define STMK_NO_CANCEL() \
-	int cancel_state_ __attribute__((cleanup(stmk_cancel_restore))) = stmk_cancel_disable()
+	int cancel_state_ __attribute__((cleanup(stmk_cancel_restore), unused)) =	\
+		stmk_cancel_disable()
 
 #endif

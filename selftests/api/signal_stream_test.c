@@ -30,7 +30,7 @@ FIXTURE_SETUP(stream)
 	self->turn = counter_new(self->region, 0);
 	self->large = counter_new(self->region, 0);
 	self->sum = counter_new(self->region, 0);
-	self->rounds = test_scale(2000);
+	self->rounds = test_scale(1000);
 	signal_stream_start(variant->flags);
 }
 

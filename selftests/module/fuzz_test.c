@@ -204,6 +204,9 @@ static void *scribble(void *random)
 
 		for (int i = 0; i < 100; i++)
 			*word = i % 2 ? old : old ^ flip;
+		/* Leave the callers most of the CPUs. */
+		if (!test_below(random, 100))
+			sched_yield();
 		if (!test_below(random, 5000))
 			map_slot(slot, members[1].fd);
 	}

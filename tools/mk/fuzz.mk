@@ -24,8 +24,8 @@ fuzz: fuzzers
 		build/native/selftests/module/fuzz_test </dev/null
 
 ifeq ($(VARIANT),fuzz)
-# Budgets that a short input can reach, and the hooks of selftests/fuzz/engine.c.
-fuzz_budgets := $(addprefix -DSTMK_BUDGET_,NODES=24 EDGES=48 READS=64 STEPS=128)
+# Small budgets, and the hooks of selftests/fuzz/engine.c.
+fuzz_budgets := -include $(SRC)/selftests/fuzz/tunables.h
 fuzz_hooks := -Dclock_gettime=fuzz_clock_gettime -Dgetrandom=fuzz_getrandom \
 	-Dpthread_mutex_unlock=fuzz_mutex_unlock
 
