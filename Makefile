@@ -50,6 +50,8 @@ help:
 	@echo 'make check-guest   selftests/api and module in a guest  [ARCH= KERNEL= CPUS= T=]'
 	@echo 'make check-kunit   KUnit in the debug guest                           [ARCH=]'
 	@echo 'make check-in-tree build a kernel with stmk in it, and test that'
+	@echo 'make check-long    the model and growth tests at full length'
+	@echo 'make mutants       break the engine in many ways, and see each caught [T=name]'
 	@echo 'make abi-baseline  record additions to the interface'
 	@echo 'make check-matrix  the other kernels, 4 CPUs, a 32-bit client, and signals'
 	@echo 'make check-limits  right up to the large limits, in a guest of 8 GiB'

@@ -3,6 +3,7 @@
 
 struct probe_settings probe;
 unsigned long long probe_work;
+void (*probe_on_access)(void);
 
 /* -fsanitize-coverage=trace-pc puts a call to this in every basic block. */
 __attribute__((no_sanitize("address", "undefined"))) void __sanitizer_cov_trace_pc(void)

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The probed engine: kmod/core and libstmk/view.c compiled once more, with this file
- * included first. Their budgets become variables, and their work is counted.
+ * The probed engine: kmod/core and the library's reads compiled once more, with this file
+ * included first. Budgets become variables, work is counted, and a reader can be interrupted.
  * tools/mk/model.mk names the suites that link it.
  */
 #ifndef PROBE_H
@@ -22,6 +22,15 @@ struct probe_settings {
 extern struct probe_settings probe;
 /* The basic blocks that it has run. Only one thread may be inside. */
 extern unsigned long long probe_work;
+
+/* Called before each access of the library to the shared pages. */
+extern void (*probe_on_access)(void);
+
+#ifdef PROBE_ACCESSES
+#define probe_access()		(probe_on_access ? probe_on_access() : (void)0)
+#define __atomic_load_n(...)	(probe_access(), __atomic_load_n(__VA_ARGS__))
+#define __atomic_store_n(...)	(probe_access(), __atomic_store_n(__VA_ARGS__))
+#endif
 
 #define STMK_TUNABLE(value, name)	(probe.name ?: (value))
 
