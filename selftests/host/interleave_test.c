@@ -30,7 +30,7 @@ static struct {
 
 /* Each event comes before the reader's access with its number. */
 static struct {
-	event_fn *events[2];
+	void (*events[2])(void);
 	int at[2];
 	int next;
 	int accesses;
