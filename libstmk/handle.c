@@ -118,7 +118,8 @@ int stmk_begin(struct stmk_tx *tx, unsigned int mode)
 		return -EBADF;
 	if (unlikely(tx->live))
 		return -EBUSY;
-	if (unlikely(tx->of_thread || !stmk_mode_is_valid(mode) || STMK_MODE(mode) == STMK_ROLLBACK))
+	if (unlikely(tx->of_thread || !stmk_mode_is_valid(mode) ||
+		     STMK_MODE(mode) == STMK_ROLLBACK))
 		return -EINVAL;
 	tx->deadline = STMK_NO_DEADLINE;
 	return stmk_policy_begin(tx, mode & ~STMK_MAY_ROLLBACK, NULL, &tx->tries);

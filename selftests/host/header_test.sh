@@ -5,7 +5,7 @@
 count=0 failed=0
 
 # Its locals live across accesses, which -Wclobbered would report if one could jump.
-caller() {
+program() {
 	cat <<-END
 		#include <$1>
 		int body(struct stmk_tx *tx, void *arg);
@@ -34,7 +34,7 @@ for header in ../libstmk/include/*.h; do
 	for compiler in 'gcc -xc -std=c99' 'gcc -xc -std=c2x' 'g++ -xc++ -std=c++11' 'g++ -xc++ -std=c++20'; do
 		count=$((count + 1))
 		result=ok
-		output=$(caller "${header##*/}" | $compiler -O2 -Wall -Wextra -Wclobbered -Wpedantic \
+		output=$(program "${header##*/}" | $compiler -O2 -Wall -Wextra -Wclobbered -Wpedantic \
 			-Wshadow -Wconversion -Werror -I../libstmk/include -S -o /dev/null - 2>&1) ||
 			result='not ok' failed=1
 		echo "$result $count ${header##*/} ${compiler##*=}"
