@@ -46,6 +46,7 @@
  * @pid:      its process
  * @mode:     STMK_TX_*
  * @flags:    STMK_NODE_*
+ * @extended: the walk of @mark reached it only by being extended
  */
 struct stmk_node {
 	u64 began;
@@ -67,6 +68,7 @@ struct stmk_node {
 	u32 pid;
 	u32 mode;
 	u32 flags;
+	bool extended;
 };
 
 /* A power of two, so that no node crosses a page and an edge has room for its kind. */
@@ -128,6 +130,7 @@ struct stmk_graph {
  * @stack: reached, but not yet left
  * @rest:  how many nodes start too early to follow @first
  * @cycle: @root was reached again
+ * @extended: all that followed @root at the start has been found
  */
 struct stmk_walk {
 	u64 mark;
@@ -139,6 +142,7 @@ struct stmk_walk {
 	u32 stack;
 	u32 rest;
 	bool cycle;
+	bool extended;
 };
 
 void stmk_graph_init(struct stmk_graph *graph, struct stmk_heap *heap, bool real_time);

@@ -62,6 +62,16 @@ static bool victim_suits(struct search *search, const struct stmk_staged *w)
 	return true;
 }
 
+/* What the search itself has added does not count, or the order of the writes would matter. */
+static bool followed_already(const struct search *search, u64 stamp)
+{
+	const struct stmk_graph *graph = &search->region->graph;
+	u32 writer = stmk_graph_writer(graph, stamp);
+
+	return writer && stmk_node(graph, writer)->mark == search->followers.mark &&
+	       !stmk_node(graph, writer)->extended;
+}
+
 /* Moves @w under its victim, whose writer then follows the transaction. */
 static int go_under(struct search *search, struct stmk_staged *w)
 {
@@ -74,9 +84,10 @@ static int go_under(struct search *search, struct stmk_staged *w)
 		return -EAGAIN;
 	version = stmk_version(&region->store, w->below);
 
+	if (version->stamp <= search->commit->live.began &&
+	    !followed_already(search, version->stamp))
+		return -EAGAIN;
 	if (!stmk_walk_has_writer(&region->graph, &search->followers, version->stamp)) {
-		if (version->stamp <= search->commit->live.began)
-			return -EAGAIN;
 		/* What is not kept has no blind write under it, or lies before a cut. */
 		writer = stmk_graph_writer(&region->graph, version->stamp);
 		if (!writer || !version->older ||

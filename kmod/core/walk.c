@@ -15,6 +15,7 @@ static void enter(struct stmk_graph *graph, struct stmk_walk *walk, u32 cell)
 		return;
 	}
 	node->mark = walk->mark;
+	node->extended = walk->extended;
 	node->next = walk->stack;
 	walk->stack = cell;
 	walk->first = min(walk->first, stmk_node_first(node));
@@ -56,6 +57,7 @@ void stmk_walk_start(struct stmk_graph *graph, struct stmk_walk *walk, u32 root)
 		.rest = graph->nodes.len,
 	};
 	stmk_walk_extend(graph, walk, root);
+	walk->extended = true;
 }
 
 /* Whether the writer with @stamp follows. All between @first and @limit have nodes. */

@@ -47,6 +47,9 @@ TEST(full_region)
 static const char *const rare[] = {
 	/* The free of x is forgotten, but it still follows T1. */
 	"b1(restart) r1(y) b2(restart) w2(y,1) f2(x) c2 gc r1(x)",
+	/* T2, from before T3 began, would follow it only through the place of its other write. */
+	"order(none) b1(reorder) r1(u) b2(restart) w2(u,1) w2(z,1) c2 b3(reorder) r3(y) w1(x,1) c1 "
+	"b4(restart) r4(x) w4(y,1) c4 w3(x,2) w3(z,2) c3",
 };
 
 TEST(rare_schedules)
