@@ -28,7 +28,7 @@ static void *must(void *memory)
 	return memory;
 }
 
-/* Huge pages take a third off the time to judge a long recording. */
+/* Huge pages take about a third off the time to judge a long recording. */
 static void *advise(void *array)
 {
 	size_t size = malloc_usable_size(array), before = (uintptr_t)array % getpagesize();
