@@ -1,28 +1,12 @@
 // SPDX-License-Identifier: MIT
-/*
- * The hash map: a trie of directories over small buckets.
- *
- * A full bucket turns into a directory under the same ref, and an emptied directory back
- * into a bucket. So growth writes nothing above the bucket: it never overtakes a writer
- * of another bucket, and it never moves more than one bucket's entries.
- */
+/* Making, changing and destroying a hash map. */
 #include <sys/random.h>
 
-#include <stmk_hash.h>
+#include "hash.h"
 
-#include "field.h"
-#include "siphash.h"
-
-#define SERIAL_MASK	((UINT64_C(1) << HASH_SERIAL_BITS) - 1)
-#define ROOT_FANOUT	(1U << HASH_ROOT_BITS)
-#define LEVEL_FANOUT	(1U << HASH_LEVEL_BITS)
-#define ENTRY_SIZE_MAX	(sizeof(struct hash_entry) + 2 * sizeof(struct field))
 #define BUCKET_SIZE_MAX	(sizeof(struct hash_node) + HASH_BUCKET_MAX * ENTRY_SIZE_MAX)
 /* Far enough below HASH_BUCKET_MAX that one key cannot split and fold a node by turns. */
 #define FOLD_MAX	(HASH_BUCKET_MAX / 3)
-
-static_assert(HASH_ROOT_BITS + (HASH_DEPTH_MAX - 1) * HASH_LEVEL_BITS + HASH_SERIAL_BITS <= 64,
-	      "equal hashes share a bucket");
 
 struct directory {
 	struct hash_node node;
@@ -34,234 +18,6 @@ union draft {
 	struct hash_node node;
 	char bytes[BUCKET_SIZE_MAX];
 };
-
-/* A node that was read, with a checked copy of its header. */
-struct node {
-	stmk_ref ref;
-	struct hash_node head;
-	const char *bytes;
-};
-
-/* Where a key is, or would be. */
-struct place {
-	struct node bucket;
-	uint64_t position;
-	size_t offset;				/* in the bucket */
-	const struct hash_entry *entry;		/* NULL if the key is absent */
-	stmk_ref path[HASH_DEPTH_MAX];		/* the directories above, by depth */
-};
-
-static unsigned int fanout(unsigned int depth)
-{
-	return depth ? LEVEL_FANOUT : ROOT_FANOUT;
-}
-
-/* A child of a directory at @depth covers 1 << child_shift(@depth) positions. */
-static unsigned int child_shift(unsigned int depth)
-{
-	return 64 - HASH_ROOT_BITS - depth * HASH_LEVEL_BITS;
-}
-
-static unsigned int child_index(unsigned int depth, uint64_t position)
-{
-	return position >> child_shift(depth) & (fanout(depth) - 1);
-}
-
-static uint64_t child_first(const struct hash_node *directory, unsigned int index)
-{
-	return directory->first | (uint64_t)index << child_shift(directory->depth);
-}
-
-static uint64_t bucket_last(const struct hash_node *bucket)
-{
-	return bucket->first | ((UINT64_C(1) << child_shift(bucket->depth - 1)) - 1);
-}
-
-static size_t directory_size(unsigned int depth)
-{
-	return sizeof(struct hash_node) + fanout(depth) * sizeof(stmk_ref);
-}
-
-static stmk_ref child_ref(const struct node *directory, unsigned int index)
-{
-	return ((const stmk_ref *)(directory->bytes + sizeof(struct hash_node)))[index];
-}
-
-static bool is_bucket(const struct node *node)
-{
-	return node->head.magic == HASH_BUCKET_MAGIC;
-}
-
-static size_t entry_size(const struct hash_entry *entry)
-{
-	return sizeof(*entry) + field_size(entry->value_size) + field_size(entry->key_size);
-}
-
-static const void *value_field(const struct hash_entry *entry)
-{
-	return entry + 1;
-}
-
-static const void *key_field(const struct hash_entry *entry)
-{
-	return (const char *)(entry + 1) + field_size(entry->value_size);
-}
-
-/* The entry at @offset, or NULL if it runs over the bucket's end. */
-static const struct hash_entry *entry_at(const struct node *bucket, size_t offset)
-{
-	const struct hash_entry *entry = (const void *)(bucket->bytes + offset);
-	size_t left = bucket->head.size - offset;
-
-	return left >= sizeof(*entry) && left >= entry_size(entry) ? entry : NULL;
-}
-
-static inline bool node_is_sound(const struct hash_node *head)
-{
-	if (head->magic == HASH_DIRECTORY_MAGIC)
-		return head->depth < HASH_DEPTH_MAX && head->count == fanout(head->depth) &&
-		       head->size == directory_size(head->depth);
-	return head->magic == HASH_BUCKET_MAGIC && head->depth && head->count <= HASH_BUCKET_MAX &&
-	       head->size >= (head->count + 1) * sizeof(struct hash_entry) &&
-	       head->size <= sizeof(*head) + head->count * ENTRY_SIZE_MAX;
-}
-
-/* A node says where it belongs, so damage can make neither a cycle nor two ways to it. */
-static inline int read_node(struct stmk_tx *tx, stmk_ref ref, unsigned int depth, uint64_t first,
-			    struct node *node)
-{
-	size_t size;
-
-	node->ref = ref;
-	node->bytes = stmk_read_whole(tx, ref, &size);
-	if (!node->bytes)
-		return stored_error(tx);
-	/* All of a directory, or of a usual bucket. */
-	prefetch_range(node->bytes, 256);
-	if (size < sizeof(node->head))
-		return -EUCLEAN;
-	memcpy(&node->head, node->bytes, sizeof(node->head));
-	return node->head.size == size && node->head.depth == depth && node->head.first == first &&
-	       node_is_sound(&node->head) ? 0 : -EUCLEAN;
-}
-
-static int read_child(struct stmk_tx *tx, const struct node *directory, unsigned int index,
-		      struct node *child)
-{
-	return read_node(tx, child_ref(directory, index), directory->head.depth + 1,
-			 child_first(&directory->head, index), child);
-}
-
-/* For those who take a bucket whole. A lookup checks only the entries that it passes. */
-static int check_bucket(const struct node *bucket)
-{
-	const struct hash_entry *entry, *previous = NULL;
-	size_t offset = sizeof(struct hash_node);
-
-	for (unsigned int i = 0; i < bucket->head.count; i++) {
-		entry = entry_at(bucket, offset);
-		if (!entry || entry->position < bucket->head.first ||
-		    entry->position > bucket_last(&bucket->head) ||
-		    (entry->position & SERIAL_MASK) > HASH_BUCKET_MAX ||
-		    (previous && entry->position <= previous->position))
-			return -EUCLEAN;
-		previous = entry;
-		offset += entry_size(entry);
-	}
-	return offset == bucket->head.size ? 0 : -EUCLEAN;
-}
-
-/* Finds the bucket for @place->position. */
-static int descend(struct stmk_tx *tx, const struct container *hash, struct place *place)
-{
-	struct node *node = &place->bucket;
-	uint64_t position = place->position;
-	int err = read_node(tx, hash->hash.root, 0, 0, node);
-
-	for (unsigned int depth = 0; !err && !is_bucket(node); depth++) {
-		unsigned int shift = child_shift(depth);
-
-		place->path[depth] = node->ref;
-		err = read_node(tx, child_ref(node, child_index(depth, position)), depth + 1,
-				position >> shift << shift, node);
-	}
-	return err;
-}
-
-/* Returns 1 if @entry has this key, else 0, or an error. */
-static int has_key(struct stmk_tx *tx, const struct hash_entry *entry, const void *key, size_t size)
-{
-	const void *stored;
-	int err;
-
-	if (entry->key_size != size)
-		return 0;
-	err = field_read(tx, key_field(entry), size, &stored);
-	if (err)
-		return err;
-	return !size || !memcmp(stored, key, size);
-}
-
-static int search_bucket(struct stmk_tx *tx, struct place *place, const void *key, size_t key_size)
-{
-	const struct node *bucket = &place->bucket;
-	uint64_t code = place->position & ~SERIAL_MASK;
-	const struct hash_entry *entry;
-	size_t offset;
-	int ret;
-
-	place->entry = NULL;
-	place->position = code;
-	place->offset = sizeof(struct hash_node);
-	for (offset = place->offset; offset < bucket->head.size; offset += entry_size(entry)) {
-		entry = entry_at(bucket, offset);
-		if (!entry)
-			return -EUCLEAN;
-		if (entry->position > (code | SERIAL_MASK))
-			break;
-		ret = entry->position < code ? 0 : has_key(tx, entry, key, key_size);
-		if (ret < 0)
-			return ret;
-		if (ret) {
-			place->entry = entry;
-			place->position = entry->position;
-			place->offset = offset;
-			break;
-		}
-		/* A new key takes the least free serial. */
-		if (entry->position == place->position)
-			place->position++;
-		if (entry->position < place->position)
-			place->offset = offset + entry_size(entry);
-	}
-	return 0;
-}
-
-static int find(struct stmk_tx *tx, stmk_ref ref, const void *key, size_t key_size,
-		struct place *place)
-{
-	struct container hash;
-	int err;
-
-	err = check_string(key, key_size, STMK_HASH_KEY_MAX);
-	if (err)
-		return err;
-	err = container_read(tx, ref, HASH_MAGIC, &hash);
-	if (err)
-		return err;
-	place->position = siphash13(hash.hash.seed, key, key_size);
-	err = descend(tx, &hash, place);
-	return err ? err : search_bucket(tx, place, key, key_size);
-}
-
-static int read_item(struct stmk_tx *tx, const struct hash_entry *entry, struct stmk_item *item)
-{
-	int err = field_read(tx, key_field(entry), entry->key_size, &item->key);
-
-	item->key_size = entry->key_size;
-	item->value_size = entry->value_size;
-	return err ? err : field_read(tx, value_field(entry), entry->value_size, &item->value);
-}
 
 static int free_strings(struct stmk_tx *tx, const struct hash_entry *entry)
 {
@@ -332,7 +88,7 @@ static int make_directory(struct stmk_tx *tx, const struct node *bucket,
 static int split(struct stmk_tx *tx, const struct node *bucket)
 {
 	struct directory directory;
-	int err = check_bucket(bucket);
+	int err = stmk__hash_check_bucket(bucket);
 
 	if (err)
 		return err;
@@ -385,7 +141,7 @@ static int splice(struct stmk_tx *tx, const struct place *place, const struct ha
 	const struct node *bucket = &place->bucket;
 	size_t rest = place->offset + (place->entry ? entry_size(place->entry) : 0);
 	union draft draft;
-	int err = check_bucket(bucket);
+	int err = stmk__hash_check_bucket(bucket);
 
 	if (err)
 		return err;
@@ -458,7 +214,7 @@ static int store_entry(struct stmk_tx *tx, stmk_ref hash, struct place *place,
 		if (!err)
 			err = field_read(tx, key, item->key_size, &key_copy);
 		if (!err)
-			err = find(tx, hash, key_copy, item->key_size, place);
+			err = stmk__hash_find(tx, hash, key_copy, item->key_size, place);
 	}
 	if (err)
 		return err;
@@ -481,7 +237,7 @@ static int store(struct stmk_tx *tx, stmk_ref hash, const struct stmk_item *item
 		return -E2BIG;
 	if (mode == STORE_MODIFY ? !writable : item->value_size && !item->value)
 		return -EINVAL;
-	err = find(tx, hash, item->key, item->key_size, &place);
+	err = stmk__hash_find(tx, hash, item->key, item->key_size, &place);
 	if (err)
 		return err;
 	if (place.entry && mode == STORE_INSERT)
@@ -531,19 +287,6 @@ int stmk_hash_open(struct stmk_region *region, const char *name, stmk_ref *hash)
 	return stmk__container_open(region, name, HASH_MAGIC, make, 0, hash);
 }
 
-int stmk_hash_get(struct stmk_tx *tx, stmk_ref hash, const void *key, size_t key_size,
-		  struct stmk_item *item)
-{
-	struct place place;
-	int err = find(tx, hash, key, key_size, &place);
-
-	if (err)
-		return err;
-	if (!place.entry)
-		return -ENOENT;
-	return item ? read_item(tx, place.entry, item) : 0;
-}
-
 int stmk_hash_put(struct stmk_tx *tx, stmk_ref hash, const void *key, size_t key_size,
 		  const void *value, size_t value_size)
 {
@@ -571,7 +314,7 @@ int stmk_hash_modify(struct stmk_tx *tx, stmk_ref hash, const void *key, size_t 
 int stmk_hash_delete(struct stmk_tx *tx, stmk_ref hash, const void *key, size_t key_size)
 {
 	struct place place;
-	int ret = find(tx, hash, key, key_size, &place);
+	int ret = stmk__hash_find(tx, hash, key, key_size, &place);
 
 	if (ret)
 		return ret;
@@ -596,97 +339,10 @@ int stmk_hash_delete(struct stmk_tx *tx, stmk_ref hash, const void *key, size_t 
 	return 0;
 }
 
-/*
- * Visits the entries of @bucket from *@cursor on, until the visitor stops or makes a
- * change. Leaves *@cursor at the next position to look at: 0 past the last.
- */
-static int scan_bucket(struct stmk_tx *tx, const struct node *bucket, uint64_t *cursor,
-		       stmk_visitor *visit, void *arg)
-{
-	unsigned long changes = stmk__container_changes;
-	size_t offset = sizeof(struct hash_node);
-	int ret = check_bucket(bucket);
-
-	if (ret)
-		return ret;
-	while (offset < bucket->head.size) {
-		const struct hash_entry *entry = entry_at(bucket, offset);
-		struct stmk_item item;
-
-		if (!entry)
-			return -EUCLEAN;
-		offset += entry_size(entry);
-		if (entry->position < *cursor)
-			continue;
-		ret = read_item(tx, entry, &item);
-		if (ret)
-			return ret;
-		*cursor = entry->position + 1;
-		ret = visit(tx, &item, arg);
-		if (ret || changes != stmk__container_changes)
-			return ret;
-	}
-	*cursor = bucket_last(&bucket->head) + 1;
-	return 0;
-}
-
-/* The same for all that is under @node. */
-static int scan_node(struct stmk_tx *tx, const struct node *node, uint64_t *cursor,
-		     stmk_visitor *visit, void *arg)
-{
-	unsigned long changes = stmk__container_changes;
-	struct node child;
-	int ret = 0;
-
-	if (is_bucket(node))
-		return scan_bucket(tx, node, cursor, visit, arg);
-	for (unsigned int i = child_index(node->head.depth, *cursor);
-	     i < node->head.count && !ret && changes == stmk__container_changes; i++)
-		ret = read_child(tx, node, i, &child) ?: scan_node(tx, &child, cursor, visit, arg);
-	return ret;
-}
-
-/* It starts again from the root after each change. */
-static int scan(struct stmk_tx *tx, stmk_ref ref, uint64_t *cursor, stmk_visitor *visit, void *arg)
-{
-	struct container hash;
-	struct node root;
-	int ret;
-
-	do {
-		ret = container_read(tx, ref, HASH_MAGIC, &hash) ?:
-		      read_node(tx, hash.hash.root, 0, 0, &root) ?:
-		      scan_node(tx, &root, cursor, visit, arg);
-	} while (!ret && *cursor);
-	return ret;
-}
-
-int stmk_hash_scan(struct stmk_tx *tx, stmk_ref hash, stmk_visitor *visit, void *arg)
-{
-	uint64_t cursor = 0;
-
-	return visit ? scan(tx, hash, &cursor, visit, arg) : -EINVAL;
-}
-
-int stmk_hash_next(struct stmk_tx *tx, stmk_ref hash, uint64_t *cursor, struct stmk_item *item)
-{
-	uint64_t next;
-	int ret;
-
-	if (!cursor)
-		return -EINVAL;
-	next = *cursor;
-	ret = scan(tx, hash, &next, stmk__take_first, item);
-	if (ret <= 0)
-		return ret ? ret : -ENOENT;
-	*cursor = next;
-	return 0;
-}
-
 static int drop_entries(struct stmk_tx *tx, const struct node *bucket, int *budget)
 {
 	size_t offset = sizeof(struct hash_node);
-	int err = check_bucket(bucket);
+	int err = stmk__hash_check_bucket(bucket);
 
 	while (!err && offset < bucket->head.size) {
 		const struct hash_entry *entry = entry_at(bucket, offset);
