@@ -59,11 +59,14 @@ static int fetch_writes(struct stmk_commit *commit, const struct stmk_write __us
 	return 0;
 }
 
+/* sort() is not stable, and adds that overlap must keep their order. */
 static int compare_refs(const void *a, const void *b)
 {
 	const struct stmk_staged *x = a, *y = b;
 
-	return (x->write.ref > y->write.ref) - (x->write.ref < y->write.ref);
+	if (x->write.ref == y->write.ref)
+		return (x->position > y->position) - (x->position < y->position);
+	return x->write.ref > y->write.ref ? 1 : -1;
 }
 
 static int sort_writes(struct stmk_commit *commit)

@@ -174,7 +174,7 @@ struct stmk_reserve_args {
 #define STMK_OP_ADD		4
 
 /**
- * struct stmk_write - one change to one object; only adds may repeat a ref
+ * struct stmk_write - one change to one object; only adds may repeat a ref, and go in order
  * @ref:  the object
  * @data: the address of its new bytes; for an add, the signed amount
  * @size: their number; for an add, the offset of the 64-bit integer
