@@ -10,11 +10,15 @@ static int add_hook(struct stmk_tx *tx, void (*fn)(void *arg), void *arg, bool o
 
 	if (!fn || !tx->live || !tx->region)
 		return stmk_tx_fail(tx, -EINVAL);
+	/* So a zombie can still get here when it is about to be abandoned. */
+	WRITE_ONCE(stmk_thread.busy, true);
+	cmm_barrier();
 	hook = stmk_array_push(&tx->hooks.all);
-	if (!hook)
-		return stmk_tx_fail(tx, -ENOMEM);
-	*hook = (struct stmk_hook){ fn, arg, on_commit };
-	return 0;
+	if (hook)
+		*hook = (struct stmk_hook){ fn, arg, on_commit };
+	cmm_barrier();
+	WRITE_ONCE(stmk_thread.busy, false);
+	return hook ? 0 : stmk_tx_fail(tx, -ENOMEM);
 }
 
 int stmk_on_commit(struct stmk_tx *tx, void (*fn)(void *arg), void *arg)

@@ -44,9 +44,9 @@ int stmk_region_call(struct stmk_region *region, const struct stmk_port *port, u
 		return ioctl(region->fd, cmd, arg) ? -errno : 0;
 	if (region->dead)
 		return -EBADF;
-	WRITE_ONCE(stmk_thread.local, true);
+	WRITE_ONCE(stmk_thread.busy, true);
 	ret = stmk_local_ioctl(region->env, port ? port->local : NULL, cmd, arg);
-	WRITE_ONCE(stmk_thread.local, false);
+	WRITE_ONCE(stmk_thread.busy, false);
 	return ret;
 }
 

@@ -11,14 +11,14 @@
  * @current: the transaction whose body is running, if any
  * @serial:  the region that stmk_run() last ran on
  * @handle:  this thread's handle there
- * @local:   it is inside a local region's engine, which a signal handler must not enter
+ * @busy:    it is in the middle of something that a signal handler must neither enter nor leave
  * @number:  one more than its place in each region's table, or 0
  */
 struct stmk_thread {
 	struct stmk_tx *current;
 	uint64_t serial;
 	struct stmk_tx *handle;
-	bool local;
+	bool busy;
 	size_t number;
 };
 

@@ -52,7 +52,7 @@ static bool is_zombie(const struct attempt *attempt)
 	struct stmk_settle_args args = { .deadline = STMK_NO_DEADLINE };
 	int saved = errno, err;
 
-	if (!attempt || !attempt->tx->region || READ_ONCE(stmk_thread.local))
+	if (!attempt || !attempt->tx->region || READ_ONCE(stmk_thread.busy))
 		return false;
 	args.slot = attempt->tx->port.id;
 	err = stmk_tx_call(attempt->tx, STMK_IOC_SETTLE, &args);
@@ -62,7 +62,13 @@ static bool is_zombie(const struct attempt *attempt)
 
 static void escape(const ucontext_t *interrupted)
 {
-	pthread_sigmask(SIG_SETMASK, &interrupted->uc_sigmask, NULL);
+	sigset_t mask = interrupted->uc_sigmask;
+	size_t i;
+
+	/* A tick may have interrupted the handler of a fault. */
+	for (i = 0; i < ARRAY_SIZE(faults); i++)
+		sigdelset(&mask, faults[i]);
+	pthread_sigmask(SIG_SETMASK, &mask, NULL);
 	siglongjmp(running->escape, 1);
 }
 

@@ -395,9 +395,10 @@ int stmk_commit_writes(struct stmk_slot *slot, struct stmk_commit_args *args)
 	} else {
 		mutex_lock(&region->lock);
 		err = err ?: stmk_log_live(slot, &commit.live);
-		if (!err && stmk_forward_is_unsettled(slot))
-			err = stmk_forward_settle(slot, commit.deadline);
 	}
+	/* Unless it had its turn, a zombie's error would mean as little as its success. */
+	if (unlikely(slot->forwarder) && err != -EAGAIN && stmk_forward_is_unsettled(slot))
+		err = stmk_forward_settle(slot, commit.deadline) ?: err;
 	if (unlikely(slot->forwarder) && !err) {
 		/* Its dependants' new reads may need a look, which must find it over. */
 		stmk_log_end(slot);

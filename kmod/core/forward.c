@@ -12,6 +12,8 @@
 #define INTENT_NS	(200 * NSEC_PER_USEC)
 /* What one transaction may offer, which its commit compares under the lock. */
 #define OFFERED_MAX	(2ULL * STMK_OBJECT_MAX)
+/* The most that logging one taker's reads needs, unless it forges its log's head. */
+#define HONEST_LOOKS	(2 * STMK_ACCESSES / STMK_LOG_ENTRIES + 1)
 
 static struct list_head *bucket(struct stmk_forwarding *all, u64 ref)
 {
@@ -348,8 +350,8 @@ static bool log_taken(struct stmk_forwarder *tx, u64 source, u64 stamp)
 {
 	struct stmk_slot *slot = tx->slot;
 	struct stmk_access *access;
+	u32 looks = STMK_GATE_LOOKS(slot->region->gate), end;
 	struct stmk_live live;
-	u32 end;
 
 	if (stmk_log_live(slot, &live) || (live.node && stmk_overtaken(live.node)) ||
 	    stmk_log_is_stale(slot, &live))
@@ -357,7 +359,8 @@ static bool log_taken(struct stmk_forwarder *tx, u64 source, u64 stamp)
 	for (access = tx->accesses; access; access = access->next) {
 		if (access->source != source)
 			continue;
-		if (!stmk_log_room(slot, &end))
+		if (!stmk_log_room(slot, &end) ||
+		    STMK_GATE_LOOKS(slot->region->gate) - looks > HONEST_LOOKS)
 			return false;
 		stmk_log_append(slot, end, access->ref, stamp);
 		access->stamp = stamp;
@@ -384,7 +387,7 @@ static void release(struct stmk_forwarder *tx)
 	kfree(tx);
 }
 
-/* A failed attempt's reads count for nothing, so they must not constrain a reordering. */
+/* A zombie's reads count for nothing. Any other attempt's may have been believed. */
 static void void_reads(struct stmk_slot *slot)
 {
 	struct stmk_live live;
@@ -403,7 +406,7 @@ void stmk_forward_end(struct stmk_slot *slot, u64 stamp)
 	struct stmk_forwarder *tx = slot->forwarder, *other;
 	u64 set, lost = 0;
 
-	if (!tx->bit || tx->sources)
+	if (tx->sources)
 		void_reads(slot);
 	for (set = tx->bit ? all->members : 0; set;) {
 		other = stmk_depend_pop(all, &set);

@@ -254,6 +254,42 @@ TEST_F(forward, a_stalled_predecessor_is_given_up)
 	EXPECT_EQ(2, committed(X));
 }
 
+TEST_F(forward, a_reader_that_was_given_up_and_commits_stays_in_the_graph)
+{
+	/* The other precedes A, which precedes B, which reads what the other then writes. */
+	ASSERT_EQ(0, stmk_begin(self->other, STMK_REORDER));
+	ASSERT_EQ(0, read_on(self->other, self->refs[X]));
+	ASSERT_EQ(0, put(A, X, 1));
+	ASSERT_EQ(0, commit(A));
+	ASSERT_EQ(1, get(B, X));
+	ASSERT_EQ(0, get(B, Y));
+	ASSERT_EQ(0, get(B, Z));
+	ASSERT_EQ(0, put(C, Z, 1));
+	ASSERT_EQ(0, commit(C));
+	ASSERT_EQ(0, commit(B));
+	ASSERT_EQ(0, write_on(self->other, self->refs[Y], 1));
+	EXPECT_EQ(-EAGAIN, stmk_commit(self->other));
+}
+
+TEST(a_zombie_is_not_told_that_the_region_is_full)
+{
+	struct stmk_options small = { .size = sizeof(small), .max_bytes = 1 << 20 };
+	struct stmk_region *region = test_region_open(&small);
+	struct stmk_tx *source, *zombie;
+	stmk_ref size, made;
+
+	ASSERT_EQ(0, stmk_root(region, "size", sizeof(int64_t), &size));
+	ASSERT_EQ(0, stmk_tx_open(region, &source) ?: stmk_begin(source, STMK_FORWARD));
+	ASSERT_EQ(0, stmk_tx_open(region, &zombie) ?: stmk_begin(zombie, STMK_FORWARD));
+	ASSERT_EQ(0, write_on(source, size, 2 << 20));
+	ASSERT_NE(NULL, stmk_alloc(zombie, read_on(zombie, size), &made));
+	stmk_abort(source);
+	EXPECT_EQ(-EAGAIN, stmk_commit(zombie));
+	stmk_tx_close(zombie);
+	stmk_tx_close(source);
+	stmk_close(region);
+}
+
 TEST_F(forward, more_than_can_be_tracked_still_lose_no_update)
 {
 	struct stmk_tx *many[80];
