@@ -44,7 +44,7 @@ help:
 	@echo 'make deb           the Debian packages, in build/deb/'
 	@echo '                   Documentation/install.rst has the other ways to install.'
 	@echo 'make check         every test and linter'
-	@echo 'make check-quick   the tests that take seconds'
+	@echo 'make check-quick   the main suites, in one guest'
 	@echo 'make check-native  selftests/api under ASan and UBSan                 [T=name]'
 	@echo 'make check-host    selftests/host                                     [T=name]'
 	@echo 'make check-guest   selftests/api and module in a guest  [ARCH= KERNEL= CPUS= T=]'

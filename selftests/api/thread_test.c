@@ -2,6 +2,7 @@
 /* Handles and regions among threads, and the ends that each can come to. */
 #include <errno.h>
 #include <pthread.h>
+#include <sanitizer/asan_interface.h>
 #include <kselftest_harness.h>
 
 #include "body.h"
@@ -140,6 +141,10 @@ BODY(thread, touch_and_pause)
 {
 	touch(tx, self);
 	pace_set(self->inside, true);
+#ifdef __SANITIZE_ADDRESS__
+	/* A cancellation unwinds behind ASan's back, and would leave these frames' red zones. */
+	__asan_handle_no_return();
+#endif
 	while (pause())
 		;
 	return 0;

@@ -4,7 +4,8 @@
  *
  *   STMK_TEST_LOCAL=1   regions are STMK_O_LOCAL; otherwise they are on /dev/stm
  *   STMK_TEST_SEED=N    repeats a run; otherwise each run has a new seed
- *   STMK_TEST_SHRINK=N  test_scale() divides by N; 1 if local, otherwise 10
+ *   STMK_TEST_SHRINK=N  test_scale() divides by N; 1 if local, otherwise 10. The
+ *                       runner gives the debug guest 30.
  */
 #ifndef TEST_REGION_H
 #define TEST_REGION_H

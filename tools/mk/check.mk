@@ -16,8 +16,11 @@ check:
 	done
 	$(run) lint host native guest:x86_64:6.1 guest:arm64:6.1 kunit:x86_64 guest:x86_64:debug
 
+quick_suites := api/bank api/object api/error api/model api/replay api/hash api/queue \
+	api/forward api/rollback module/ioctl module/syscall module/chain
+
 check-quick:
-	$(run) quick native load:$(HOST_ARCH):6.1
+	$(Q)selftests/run --only '$(or $(T),$(quick_suites))' guest:$(HOST_ARCH):6.1
 
 check-host check-native: check-%:
 	$(run) $*
