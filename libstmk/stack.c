@@ -1,42 +1,13 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
-#include <stdlib.h>
 #include <stmk.h>
 #include <string.h>
 #include <sys/mman.h>
 
 #include "stack.h"
+#include "switch.h"
 
 #define GUARD_BYTES	(1 << 20)
-
-#if defined(__x86_64__) || defined(__aarch64__)
-/* switch.S */
-bool stmk_switch_is_possible(void);
-void stmk_switch_call(void *arg, void (*fn)(void *arg), char *top);
-__attribute__((noreturn)) void stmk_switch_resume(char *sp, const void *copy, size_t size);
-#else
-/* Elsewhere no stack is usable, so a body restarts, and the rest is never reached. */
-#define stmk_switch_is_possible()	false
-#define stmk_switch_call(...)		stmk_switch_resume(__VA_ARGS__)
-
-__attribute__((noreturn)) static void stmk_switch_resume(const void *unused __attribute__((unused)),
-							 ...)
-{
-	abort();
-}
-
-int stmk_stack_capture(stmk_stack_keeper *keep, void *arg)
-{
-	stmk_switch_resume(arg, keep);
-}
-#endif
-
-/* The program may have AddressSanitizer whether or not the library was built with it. */
-#define __sanitizer __attribute__((weak))
-__sanitizer void __asan_unpoison_memory_region(const volatile void *start, size_t size);
-__sanitizer void *__asan_get_current_fake_stack(void);
-__sanitizer void __sanitizer_start_switch_fiber(void **fake, const void *bottom, size_t size);
-__sanitizer void __sanitizer_finish_switch_fiber(void *fake, const void **bottom, size_t *size);
 
 struct visit {
 	void (*fn)(void *arg);
@@ -44,6 +15,13 @@ struct visit {
 	const void *home;
 	size_t home_size;
 };
+
+#ifndef STMK_HAVE_SWITCH
+int stmk_stack_capture(stmk_stack_keeper *keep, void *arg)
+{
+	stmk_switch_resume(arg, keep);
+}
+#endif
 
 bool stmk_stack_is_usable(void)
 {

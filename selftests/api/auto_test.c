@@ -20,7 +20,7 @@ FIXTURE(hybrid) {
 	int64_t seen;
 };
 
-#define SELF	FIXTURE_DATA(hybrid) *self = arg
+#define fixture_t FIXTURE_DATA(hybrid)
 
 FIXTURE_SETUP(hybrid)
 {
@@ -44,7 +44,7 @@ FIXTURE_TEARDOWN(hybrid)
 
 static int body(struct stmk_tx *tx, void *arg)
 {
-	SELF;
+	fixture_t *self = arg;
 	struct timespec think = { 0, self->think_ns };
 	const int64_t *value = NULL;
 	unsigned int i;
@@ -66,7 +66,7 @@ static int body(struct stmk_tx *tx, void *arg)
 	return self->write ? stmk_add(tx, self->out, 0, 1) : 0;
 }
 
-static struct stmk_stats contend(FIXTURE_DATA(hybrid) *self, unsigned int mode, int runs)
+static struct stmk_stats contend(fixture_t *self, unsigned int mode, int runs)
 {
 	struct stmk_stats stats;
 
@@ -141,7 +141,7 @@ TEST_F(hybrid, a_long_body_that_cannot_reorder_rolls_back_if_it_may)
 
 static int release_rival(struct stmk_tx *tx, void *arg)
 {
-	SELF;
+	fixture_t *self = arg;
 	int ret = body(tx, arg);
 
 	if (self->seen == -7)
@@ -185,7 +185,7 @@ TEST_F(hybrid, a_remedy_that_does_not_help_is_dropped)
 
 static int wait_if_asked(struct stmk_tx *tx, void *arg)
 {
-	SELF;
+	fixture_t *self = arg;
 
 	body(tx, arg);
 	if (self->think_ns && !self->seen) {

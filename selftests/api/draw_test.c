@@ -60,7 +60,8 @@ static int count(const char *part)
 	return found;
 }
 
-#define EXPECT_COUNT(times, part) EXPECT_EQ(times, count(part)) TH_LOG("%s", dot)
+#define EXPECT_COUNT(times, part) \
+	do { EXPECT_EQ(times, count(part)) TH_LOG("%s", dot); } while (0)
 
 TEST(a_commit_in_the_past)
 {

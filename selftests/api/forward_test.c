@@ -19,6 +19,8 @@ FIXTURE(forward) {
 	stmk_ref refs[OBJECTS];
 };
 
+#define fixture_t FIXTURE_DATA(forward)
+
 FIXTURE_VARIANT(forward) {
 	unsigned int flags;
 };
@@ -74,7 +76,7 @@ static int write_on(struct stmk_tx *tx, stmk_ref ref, int64_t value)
 	return stmk_write(tx, ref, &value, sizeof(value));
 }
 
-static int64_t seen_in(FIXTURE_DATA(forward) *self, unsigned int mode, int object)
+static int64_t seen_in(fixture_t *self, unsigned int mode, int object)
 {
 	int64_t value = stmk_begin(self->other, mode) ?: read_on(self->other, self->refs[object]);
 
@@ -353,7 +355,7 @@ static int fewest_victims(const struct schedule *s)
 }
 
 /* One access that its transaction has not made before. Gives false if a read is wrong. */
-static bool step(FIXTURE_DATA(forward) *self, struct schedule *s, uint64_t *random)
+static bool step(fixture_t *self, struct schedule *s, uint64_t *random)
 {
 	int t = test_below(random, TXS), x = test_below(random, SPARE);
 	unsigned int bit = 1U << t;
@@ -378,7 +380,7 @@ static bool step(FIXTURE_DATA(forward) *self, struct schedule *s, uint64_t *rand
 }
 
 /* Commits in turn, so that nobody has to wait. Gives how many failed. */
-static int commit_all(FIXTURE_DATA(forward) *self, const struct schedule *s)
+static int commit_all(fixture_t *self, const struct schedule *s)
 {
 	unsigned int done = 0;
 	int failed = 0, round, t;

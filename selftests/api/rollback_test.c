@@ -30,8 +30,9 @@ FIXTURE(rollback) {
 	size_t ballast;
 };
 
+#define fixture_t FIXTURE_DATA(rollback)
+
 #define run(body)	stmk_run(self->region, STMK_ROLLBACK, body, self)
-#define SELF		FIXTURE_DATA(rollback) *self = arg
 
 FIXTURE_VARIANT(rollback) {
 	unsigned int flags;
@@ -42,7 +43,7 @@ FIXTURE_VARIANT_ADD(rollback, plain) { STMK_O_PLAIN };
 
 static int create(struct stmk_tx *tx, void *arg)
 {
-	SELF;
+	fixture_t *self = arg;
 	int i;
 
 	for (i = 0; i < OBJECTS; i++)
@@ -66,7 +67,7 @@ FIXTURE_TEARDOWN(rollback)
 }
 
 /* The rival adds 5 to object @i, as long as it has strikes left. */
-static void strike(FIXTURE_DATA(rollback) *self, unsigned int i)
+static void strike(fixture_t *self, unsigned int i)
 {
 	if (!self->strikes)
 		return;
@@ -77,7 +78,7 @@ static void strike(FIXTURE_DATA(rollback) *self, unsigned int i)
 }
 
 /* A resumed body goes on inside stmk_read(), so this counts the reads that return. */
-static int64_t get(struct stmk_tx *tx, FIXTURE_DATA(rollback) *self, unsigned int i)
+static int64_t get(struct stmk_tx *tx, fixture_t *self, unsigned int i)
 {
 	const int64_t *value = stmk_read(tx, self->refs[i], sizeof(*value));
 
@@ -90,7 +91,7 @@ static int put(struct stmk_tx *tx, stmk_ref ref, int64_t value)
 	return stmk_write(tx, ref, &value, sizeof(value));
 }
 
-static int64_t committed(FIXTURE_DATA(rollback) *self, stmk_ref ref)
+static int64_t committed(fixture_t *self, stmk_ref ref)
 {
 	const int64_t *found;
 	int64_t value;
@@ -102,7 +103,7 @@ static int64_t committed(FIXTURE_DATA(rollback) *self, stmk_ref ref)
 	return value;
 }
 
-static unsigned int total_reads(const FIXTURE_DATA(rollback) *self)
+static unsigned int total_reads(const fixture_t *self)
 {
 	unsigned int total = 0, i;
 
@@ -116,7 +117,7 @@ enum { X, Y, Z, W };
 /* r1(x,0) r1(y,0) r2(x,0) r1(z,0) w2(y,5) c2 w1(x,5) */
 static int papers_t1(struct stmk_tx *tx, void *arg)
 {
-	SELF;
+	fixture_t *self = arg;
 	int64_t sum = get(tx, self, X);
 
 	sum += get(tx, self, Y);
@@ -140,7 +141,7 @@ TEST_F(rollback, the_papers_t1_resumes_at_its_read_of_y)
 
 static int sum_all(struct stmk_tx *tx, void *arg)
 {
-	SELF;
+	fixture_t *self = arg;
 	double halves = 0;
 	int64_t sum = 0;
 	unsigned int i;
@@ -200,7 +201,7 @@ TEST_F(rollback, with_no_room_for_any_it_starts_again)
 
 static int overtaken_between_reads(struct stmk_tx *tx, void *arg)
 {
-	SELF;
+	fixture_t *self = arg;
 
 	get(tx, self, X);
 	self->sum = get(tx, self, Y);
@@ -224,7 +225,7 @@ static void count(void *counter)
 
 static int change_everything(struct stmk_tx *tx, void *arg)
 {
-	SELF;
+	fixture_t *self = arg;
 	int64_t *copy = stmk_modify(tx, self->refs[X], sizeof(*copy));
 	int64_t *fresh = stmk_alloc(tx, sizeof(*fresh), &self->made[0]);
 	char buffer[64] = "a";
@@ -283,7 +284,7 @@ TEST_F(rollback, all_is_as_it_was_at_the_read)
 /* Succeeds while y is 0. */
 static int inner(struct stmk_tx *tx, void *arg)
 {
-	SELF;
+	fixture_t *self = arg;
 	int64_t *copy = stmk_modify(tx, self->refs[X], sizeof(*copy));
 
 	*copy += 100;
@@ -292,7 +293,7 @@ static int inner(struct stmk_tx *tx, void *arg)
 
 static int outer(struct stmk_tx *tx, void *arg)
 {
-	SELF;
+	fixture_t *self = arg;
 	int64_t *copy = stmk_modify(tx, self->refs[X], sizeof(*copy));
 
 	self->starts++;
@@ -313,7 +314,7 @@ TEST_F(rollback, it_resumes_inside_a_nested_body_that_had_returned)
 
 static int hooked_and_failing(struct stmk_tx *tx, void *arg)
 {
-	SELF;
+	fixture_t *self = arg;
 
 	self->starts++;
 	stmk_on_abort(tx, count, &self->abort_hooks);
@@ -323,7 +324,7 @@ static int hooked_and_failing(struct stmk_tx *tx, void *arg)
 
 static int after_a_failed_body(struct stmk_tx *tx, void *arg)
 {
-	SELF;
+	fixture_t *self = arg;
 
 	get(tx, self, X);
 	stmk_nested(tx, hooked_and_failing, self);
@@ -383,7 +384,7 @@ static __attribute__((noinline)) int descend(struct stmk_tx *tx, void *arg, size
 
 static int use_stack(struct stmk_tx *tx, void *arg)
 {
-	SELF;
+	fixture_t *self = arg;
 
 	return descend(tx, arg, self->ballast);
 }
@@ -429,7 +430,7 @@ static int scan_and_bump(struct stmk_tx *tx, void *arg)
 
 static int bump_often(unsigned int id __attribute__((unused)), void *arg)
 {
-	SELF;
+	fixture_t *self = arg;
 	unsigned long i;
 	int err = 0;
 
