@@ -61,7 +61,7 @@ static int count(const char *part)
 }
 
 #define EXPECT_COUNT(times, part) \
-	do { EXPECT_EQ(times, count(part)) TH_LOG("%s", dot); } while (0)
+	({ EXPECT_EQ(times, count(part)) TH_LOG("%s", dot); })
 
 TEST(a_commit_in_the_past)
 {
