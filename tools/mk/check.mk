@@ -14,7 +14,7 @@ check:
 	$(Q)for guest in 'x86_64 6.1' 'arm64 6.1' 'x86_64 debug'; do \
 		tools/vm/cache kernel $$guest >/dev/null || exit; \
 	done
-	$(run) lint host native guest:x86_64:6.1 guest:arm64:6.1 kunit:x86_64 guest:x86_64:debug
+	$(run) lint host native guest:x86_64:6.1 guest:arm64:6.1 kunit:x86_64 debug:x86_64
 
 quick_suites := api/bank api/object api/error api/model api/replay api/hash api/queue \
 	api/forward api/rollback module/ioctl module/syscall module/chain
@@ -32,7 +32,7 @@ check-kunit:
 	$(run) kunit:$(ARCH)
 
 check-matrix:
-	$(run) guest:x86_64:6.12 guest:arm64:6.12 guest:arm64:6.12-16k \
+	$(run) guest:x86_64:debug guest:x86_64:6.12 guest:arm64:6.12 guest:arm64:6.12-16k \
 		guest:x86_64:6.1:4 guest:x86_64:6.1:2:i386 signals:x86_64:6.1
 
 check-limits:
