@@ -71,7 +71,8 @@ TEST_F(writers, eight_lose_no_increment)
 {
 	struct shared *shared = self->shared;
 
-	shared->rounds = test_scale(100000);
+	/* With more workers than CPUs, each commit in turn costs a context switch. */
+	shared->rounds = test_scale(variant->mode == STMK_FORWARD ? 10000 : 100000);
 	ASSERT_EQ(0, workers_run(8, increment_often, shared));
 	EXPECT_EQ(8 * shared->rounds, counter_get(shared->region, shared->cells[0]));
 }
