@@ -17,6 +17,8 @@
 #define TERM_RUNS		256
 /* Every remedy costs something, so it needs a conflict in this many runs at least. */
 #define RUNS_PER_CONFLICT	4
+/* And a few unlucky runs at the start must not pass for that. */
+#define EVIDENCE_LOSSES		16
 /* Losses that a remedy is allowed, beyond one in every other run. */
 #define GRACE_LOSSES		8
 /* Runs after which what was useless is worth another try. */
@@ -63,7 +65,7 @@ static unsigned int pick_remedy(const struct stmk_tries *tries, uint32_t nr_read
 	const struct stmk_habit *habit = tries->habit;
 	uint32_t ns = habit->ns, ns_per_read = ns / (nr_reads ?: 1);
 
-	if ((ns ? ns < LONG_NS : nr_reads < LONG_READS) ||
+	if ((ns ? ns < LONG_NS : nr_reads < LONG_READS) || habit->restarts < EVIDENCE_LOSSES ||
 	    habit->restarts * RUNS_PER_CONFLICT < habit->recent)
 		return 0;
 	if (wrote && ns_per_read >= FORWARD_READ_NS && may_help(tries, STMK_FORWARD))

@@ -8,7 +8,9 @@
 #include "test_region.h"
 
 #define OBJECTS	200
-#define RUNS	100
+#define RUNS	200
+/* The losses that it takes to get a remedy. */
+#define LOSSES	16
 
 FIXTURE(hybrid) {
 	struct stmk_region *region;
@@ -79,8 +81,7 @@ static struct stmk_stats contend(fixture_t *self, unsigned int mode, int runs)
 	return stats;
 }
 
-/* Until it has been timed, few reads make a body short on any machine. */
-TEST_F(hybrid, a_short_body_restarts)
+TEST_F(hybrid, a_body_starts_by_restarting)
 {
 	self->reads = 2;
 	EXPECT_EQ(0, contend(self, STMK_AUTO, 1).reordered);
@@ -94,8 +95,8 @@ TEST_F(hybrid, a_long_body_reorders_and_nothing_more_without_leave)
 	self->reads = OBJECTS;
 	self->think_ns = 100000;
 	stats = contend(self, STMK_AUTO, RUNS);
-	EXPECT_EQ(RUNS - 1, stats.reordered);
-	EXPECT_EQ(RUNS + 1, self->attempts);
+	EXPECT_EQ(RUNS - LOSSES, stats.reordered);
+	EXPECT_EQ(RUNS + LOSSES, self->attempts);
 	EXPECT_EQ(0, stats.rollbacks + stats.forwarded);
 }
 
@@ -106,13 +107,13 @@ TEST_F(hybrid, a_long_body_that_seldom_loses_restarts)
 
 	self->reads = OBJECTS;
 	self->think_ns = 20000;
-	for (i = 0; i < 10; i++) {
+	for (i = 0; i < 2 * LOSSES; i++) {
 		for (j = 0; j < 9; j++)
 			ASSERT_EQ(0, stmk_run(self->region, STMK_AUTO, body, self));
 		stats = contend(self, STMK_AUTO, 1);
 	}
 	EXPECT_EQ(0, stats.reordered);
-	EXPECT_EQ(110, self->attempts);
+	EXPECT_EQ(2 * LOSSES * 11, self->attempts);
 }
 
 TEST_F(hybrid, a_long_body_that_may_roll_back_still_reorders_where_it_can)
@@ -122,7 +123,7 @@ TEST_F(hybrid, a_long_body_that_may_roll_back_still_reorders_where_it_can)
 	self->reads = OBJECTS;
 	self->think_ns = 100000;
 	stats = contend(self, STMK_AUTO | STMK_MAY_ROLLBACK, RUNS);
-	EXPECT_EQ(RUNS - 2, stats.reordered);
+	EXPECT_EQ(RUNS - LOSSES, stats.reordered);
 	EXPECT_EQ(0, stats.rollbacks);
 }
 
@@ -157,14 +158,14 @@ TEST_F(hybrid, a_slow_body_with_few_reads_that_may_forwards)
 
 	self->reads = 1;
 	self->think_ns = 100000;
-	for (i = 0; i < 2; i++) {
+	for (i = 0; i < LOSSES; i++) {
 		self->strike = true;
 		ASSERT_EQ(0, stmk_run(self->region, mode, release_rival, self));
 	}
 	ASSERT_EQ(0, stmk_begin(self->rival, STMK_FORWARD));
 	ASSERT_EQ(0, stmk_write(self->rival, self->refs[0], &offer, sizeof(offer)));
 	ASSERT_EQ(0, stmk_run(self->region, STMK_AUTO, release_rival, self));
-	EXPECT_EQ(2, self->seen);
+	EXPECT_EQ(LOSSES, self->seen);
 	ASSERT_EQ(0, stmk_run(self->region, mode, release_rival, self));
 	EXPECT_EQ(offer, self->seen);
 }
