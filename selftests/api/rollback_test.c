@@ -377,6 +377,8 @@ static __attribute__((noinline)) int descend(struct stmk_tx *tx, void *arg, size
 {
 	volatile char frame[4096];
 
+	/* Unless its address escapes, clang keeps only the byte that is used. */
+	asm volatile("" : : "r"(frame) : "memory");
 	frame[0] = 0;
 	return (bytes > sizeof(frame) ? descend(tx, arg, bytes - sizeof(frame)) :
 					papers_t1(tx, arg)) + frame[0];
