@@ -114,7 +114,7 @@ install: install-lib install-tools install-system
 ifeq ($(DESTDIR),)
 	@printf '%s\n' 'Installed, but for the module. To build it and load it, as root:' \
 		$(call quote,    dkms install $(dkms_dir)    # or: make install-module) \
-		'    systemd-sysusers && udevadm control --reload && modprobe stmk' \
+		'    systemd-sysusers && systemctl restart systemd-udevd && modprobe stmk' \
 		'Then add its users to the group stm.'
 endif
 
