@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <stdarg.h>
 #include <string.h>
+#include <unistd.h>
 
 #include <linux/stmk_layout.h>
 
@@ -12,8 +13,8 @@
 
 /* More reads than a log holds. */
 #define LONG_READ	(2 * STMK_LOG_ENTRIES + 1000)
-/* One such object takes a small page. */
-#define BALLAST_BYTES	4000
+/* The smallest region has this many pages, of whatever size. */
+#define BALLAST_MAX	16
 
 struct player_tx {
 	struct stmk_tx *handle;		/* until it is closed or taken over */
@@ -77,13 +78,14 @@ static void create_objects(struct player *p, struct stmk_tx *tx)
 /* Takes all the pages that commits may grow into, but for a few. */
 static void fill_region(struct player *p, struct stmk_tx *tx, uint64_t seed)
 {
-	stmk_ref ballast[STMK_REGION_MIN / BALLAST_BYTES];
+	size_t nearly_a_page = (test_is_local() ? 4096 : getpagesize()) - 96;
+	stmk_ref ballast[BALLAST_MAX];
 	int count = 0;
 
 	do {
 		stmk_begin(tx, STMK_RESTART);
-		stmk_alloc(tx, BALLAST_BYTES, &ballast[count]);
-	} while (!stmk_commit(tx) && ++count < sizeof(ballast) / sizeof(*ballast));
+		stmk_alloc(tx, nearly_a_page, &ballast[count]);
+	} while (!stmk_commit(tx) && ++count < BALLAST_MAX);
 
 	stmk_begin(tx, STMK_RESTART);
 	for (int spare = seed % 4; spare && count; spare--)
