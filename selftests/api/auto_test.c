@@ -56,7 +56,7 @@ static int body(struct stmk_tx *tx, void *arg)
 		value = stmk_read(tx, self->refs[i], sizeof(*value));
 	self->seen = value ? *value : -1;
 	if (self->think_ns)
-		nanosleep(&think, NULL);
+		TEMP_FAILURE_RETRY(nanosleep(&think, &think));
 	if (self->strike) {
 		self->strike = false;
 		stmk_begin(self->rival, STMK_RESTART);

@@ -54,7 +54,7 @@ static bool is_ready(int fd, int timeout_ms)
 {
 	struct pollfd entry = { .fd = fd, .events = POLLIN };
 
-	return poll(&entry, 1, timeout_ms) == 1 && entry.revents == POLLIN;
+	return TEMP_FAILURE_RETRY(poll(&entry, 1, timeout_ms)) == 1 && entry.revents == POLLIN;
 }
 
 static int set_when_asleep(unsigned int id __attribute__((unused)), void *arg)
@@ -227,7 +227,7 @@ TEST_F(wait, epoll_names_the_handle_whose_object_changed)
 		ASSERT_EQ(0, epoll_wait(epoll, events, HANDLES, 0));
 		i = test_below(&random, HANDLES);
 		counter_bump(self->region, refs[i], 1);
-		ASSERT_EQ(1, epoll_wait(epoll, events, HANDLES, PATIENCE_MS));
+		ASSERT_EQ(1, TEMP_FAILURE_RETRY(epoll_wait(epoll, events, HANDLES, PATIENCE_MS)));
 		ASSERT_EQ(i, events[0].data.u32);
 		ASSERT_LE(0, stmk_wait_fd(having_read(handles[i], variant->mode, refs[i])));
 	}

@@ -83,7 +83,7 @@ static void *end_source(void *arg)
 {
 	struct scene *scene = arg;
 
-	sem_wait(&scene->taken);
+	TEMP_FAILURE_RETRY(sem_wait(&scene->taken));
 	if (scene->source_commits)
 		stmk_commit(scene->source);
 	else
