@@ -54,8 +54,7 @@ void stmk_tx_detach(struct stmk_tx *tx)
 		stmk_record_ending(tx->recorder);
 	stmk_port_close(tx->region, &tx->port);
 	if (tx->live && tx->recorder)
-		stmk_record_ended(tx->recorder,
-				  tx->mode == STMK_TX_FORWARD ? RECORD_LEFT_OUT : RECORD_ABORTED);
+		stmk_tx_record_end(tx, RECORD_ABORTED);
 	cut_off(tx);
 }
 
@@ -89,12 +88,6 @@ void stmk_tx_free(struct stmk_tx *tx)
 	free(tx);
 }
 
-/* A body ends its transaction by returning, and in no other way. */
-static int check_outside_body(struct stmk_tx *tx)
-{
-	return unlikely(tx->depth || tx->of_thread) ? stmk_tx_fail(tx, -EINVAL) : 0;
-}
-
 static void close_handle(struct stmk_tx *tx)
 {
 	STMK_TX_HOLD(tx);
@@ -108,7 +101,7 @@ static void close_handle(struct stmk_tx *tx)
 
 void stmk_tx_close(struct stmk_tx *tx)
 {
-	if (tx && !check_outside_body(tx))
+	if (tx && !stmk_tx_check_outside_body(tx))
 		close_handle(tx);
 }
 
@@ -127,7 +120,7 @@ int stmk_begin(struct stmk_tx *tx, unsigned int mode)
 
 int stmk_commit(struct stmk_tx *tx)
 {
-	int err = check_outside_body(tx);
+	int err = stmk_tx_check_outside_body(tx);
 
 	if (unlikely(err || !tx->live))
 		return err ?: tx->region ? -EINVAL : -EBADF;
@@ -139,7 +132,7 @@ int stmk_commit(struct stmk_tx *tx)
 
 void stmk_abort(struct stmk_tx *tx)
 {
-	if (check_outside_body(tx) || !tx->live)
+	if (stmk_tx_check_outside_body(tx) || !tx->live)
 		return;
 	stmk_tx_abort(tx);
 	stmk_policy_ended(tx, &tx->tries, tx->error == -EAGAIN && !tx->retry);
@@ -148,7 +141,7 @@ void stmk_abort(struct stmk_tx *tx)
 
 int stmk_wait(struct stmk_tx *tx, uint64_t deadline_ns)
 {
-	return check_outside_body(tx) ?: stmk_tx_wait(tx, deadline_ns);
+	return stmk_tx_check_outside_body(tx) ?: stmk_tx_wait(tx, deadline_ns);
 }
 
 int stmk_error(const struct stmk_tx *tx)

@@ -97,12 +97,9 @@ static __attribute__((noinline)) const void *read_slowly(struct stmk_tx *tx, stm
 {
 	struct stmk_object object;
 
-	if (stmk_tx_check_ref(tx, ref) || stmk_tx_see(tx, ref, &object))
+	if (stmk_tx_check_ref(tx, ref) || stmk_tx_see(tx, ref, &object) ||
+	    stmk_tx_check_size(tx, object.size, at_least))
 		return NULL;
-	if (!object.size || object.size < at_least) {
-		stmk_tx_fail(tx, object.size ? -EMSGSIZE : -ESTALE);
-		return NULL;
-	}
 	if (size)
 		*size = object.size;
 	return object.data;

@@ -124,11 +124,6 @@ int stmk_tx_begin_first(struct stmk_tx *tx, uint64_t age, uint64_t lease_ns)
 	return err;
 }
 
-static bool is_left_out(const struct stmk_tx *tx, enum record_outcome outcome)
-{
-	return tx->mode == STMK_TX_FORWARD && outcome != RECORD_COMMITTED;
-}
-
 void stmk_tx_drop_changes(struct stmk_tx *tx)
 {
 	stmk_changes_clear(&tx->changes);
@@ -148,8 +143,7 @@ void stmk_tx_end(struct stmk_tx *tx, enum record_outcome outcome, bool kernel_kn
 		else if (!kernel_knows)
 			stmk_tx_call(tx, STMK_IOC_ABORT, &args);
 		if (unlikely(tx->recorder))
-			stmk_record_ended(tx->recorder, is_left_out(tx, outcome) ? RECORD_LEFT_OUT :
-										   outcome);
+			stmk_tx_record_end(tx, outcome);
 	}
 	tx->live = false;
 	tx->wrote = tx->changes.all.len;

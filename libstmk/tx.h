@@ -268,6 +268,28 @@ static inline int stmk_tx_check_ref(struct stmk_tx *tx, uint64_t ref)
 	return stmk_tx_check(tx) ?: unlikely(STMK_IS_NAME_REF(ref)) ? stmk_tx_fail(tx, -ESTALE) : 0;
 }
 
+/* Gives 0 if an object of @size bytes, which is 0 if it is gone, serves for @at_least. */
+static inline int stmk_tx_check_size(struct stmk_tx *tx, size_t size, size_t at_least)
+{
+	if (likely(size && size >= at_least))
+		return 0;
+	return stmk_tx_fail(tx, size ? -EMSGSIZE : -ESTALE);
+}
+
+/* A body ends its transaction by returning, and in no other way. */
+static inline int stmk_tx_check_outside_body(struct stmk_tx *tx)
+{
+	return unlikely(tx->depth || tx->of_thread) ? stmk_tx_fail(tx, -EINVAL) : 0;
+}
+
+/* Tells the recorder of the end. A forwarding attempt that fails need not be opaque. */
+static inline void stmk_tx_record_end(const struct stmk_tx *tx, enum record_outcome outcome)
+{
+	bool left_out = tx->mode == STMK_TX_FORWARD && outcome != RECORD_COMMITTED;
+
+	stmk_record_ended(tx->recorder, left_out ? RECORD_LEFT_OUT : outcome);
+}
+
 /* Runs the hooks of the transaction that has just ended. They may use the handle, or close it. */
 static inline void stmk_tx_run_hooks(struct stmk_tx *tx, bool committed)
 {

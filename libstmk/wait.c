@@ -84,8 +84,9 @@ int stmk_wait_fd(struct stmk_tx *tx)
 
 	STMK_TX_HOLD(tx);
 
-	if (tx->depth || tx->of_thread)
-		return stmk_tx_fail(tx, -EINVAL);
+	err = stmk_tx_check_outside_body(tx);
+	if (err)
+		return err;
 	if (tx->eventfd < 0)
 		tx->eventfd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
 	if (tx->eventfd < 0) {

@@ -16,13 +16,6 @@ static int check_new_size(struct stmk_tx *tx, size_t size)
 	return stmk_tx_fail(tx, size ? -EMSGSIZE : -EINVAL);
 }
 
-static int check_size(struct stmk_tx *tx, size_t size, size_t at_least)
-{
-	if (likely(size && size >= at_least))
-		return 0;
-	return stmk_tx_fail(tx, size ? -EMSGSIZE : -ESTALE);
-}
-
 /* Whether the change alone says what the object holds, or that it is gone. */
 static bool is_whole(const struct stmk_change *change)
 {
@@ -37,11 +30,11 @@ static int check_exists(struct stmk_tx *tx, uint64_t ref, const struct stmk_chan
 	int err;
 
 	if (is_whole(change))
-		return check_size(tx, change->size, at_least);
+		return stmk_tx_check_size(tx, change->size, at_least);
 	err = stmk_tx_peek(tx, ref, &object.size);
 	if (!err && (!object.size || object.size < at_least))
 		err = stmk_tx_read(tx, ref, 0, &object);
-	return err ?: check_size(tx, object.size, at_least);
+	return err ?: stmk_tx_check_size(tx, object.size, at_least);
 }
 
 static int touch(struct stmk_tx *tx, uint64_t ref, struct stmk_change **change)
@@ -106,14 +99,14 @@ int stmk_tx_copy(struct stmk_tx *tx, uint64_t ref, size_t size, struct stmk_chan
 
 	*change = stmk_changes_find(&tx->changes, ref);
 	if (is_whole(*change))
-		return check_size(tx, (*change)->size, size) ?: touch(tx, ref, change);
+		return stmk_tx_check_size(tx, (*change)->size, size) ?: touch(tx, ref, change);
 
 	adds = *change && (*change)->op == STMK_OP_ADD;
 	err = stmk_tx_read_quickly(tx, ref, &object) ? 0 :
 	      stmk_tx_read(tx, ref, STMK_READ_UPDATE, &object);
 	if (unlikely(!err && adds && !object.size))
 		err = stmk_tx_fail(tx, -EAGAIN);
-	err = err ?: check_size(tx, object.size, size);
+	err = err ?: stmk_tx_check_size(tx, object.size, size);
 	err = err ?: touch(tx, ref, change);
 	err = err ?: give_copy(tx, *change, object.size);
 	if (unlikely(err))
