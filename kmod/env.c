@@ -9,8 +9,10 @@
 #include "module.h"
 
 #define COLLECT_DELAY	(HZ / 5)
+/* Others may be queued behind a sleeper, so it cannot choose to be very late. */
+#define SLACK_MAX_NS	NSEC_PER_MSEC
 
-/* A collection may sleep for its owner's turn to fence, so it stays off the shared queues. */
+/* A collection may be long, so it stays off the shared queues. */
 static struct workqueue_struct *background;
 
 int stmk_env_init(void)
@@ -27,7 +29,7 @@ void stmk_env_exit(void)
 static void collect(struct work_struct *work)
 {
 	struct stmk_env *env = container_of(work, struct stmk_env, collector.work);
-	struct mem_cgroup *old = set_active_memcg(env->memcg);
+	struct mem_cgroup *old = set_active_memcg(env->region->memcg);
 
 	stmk_collect_idle(env->region);
 	set_active_memcg(old);
@@ -42,6 +44,14 @@ void stmk_env_defer(struct stmk_env *env)
 static unsigned long overhead(u64 max_bytes)
 {
 	return 1 + (stmk_store_bytes(max_bytes) >> PAGE_SHIFT) * 3 / (PAGE_SIZE * BITS_PER_BYTE);
+}
+
+int stmk_env_add_overhead(struct stmk_env *env, bool grows)
+{
+	int err = stmk_user_charge(env->owner, 1, grows);
+
+	env->overhead += !err;
+	return err;
 }
 
 struct stmk_env *stmk_env_create(const char *name, const struct stmk_open_args *args)
@@ -75,7 +85,7 @@ struct stmk_env *stmk_env_create(const char *name, const struct stmk_open_args *
 	err = PTR_ERR_OR_ZERO(env->region);
 	if (err)
 		goto out_inode;
-	env->memcg = get_mem_cgroup_from_mm(current->mm);
+	env->region->memcg = get_mem_cgroup_from_mm(current->mm);
 	env->pid_ns = get_pid_ns(task_active_pid_ns(current));
 	return env;
 
@@ -95,11 +105,11 @@ out_env:
 void stmk_env_destroy(struct stmk_env *env)
 {
 	cancel_delayed_work_sync(&env->collector);
+	mem_cgroup_put(env->region->memcg);
 	stmk_region_destroy(env->region);
 	stmk_free_pages(env);
 	stmk_inode_put(env->inode);
 	put_pid_ns(env->pid_ns);
-	mem_cgroup_put(env->memcg);
 	stmk_user_remove_region(env->owner, env->overhead);
 	stmk_user_put(env->owner);
 	kfree(env);
@@ -110,6 +120,11 @@ u32 stmk_env_pid(const struct stmk_slot *slot)
 	return pid_vnr(READ_ONCE(slot->process));
 }
 
+bool stmk_env_book_fence(struct stmk_env *env)
+{
+	return stmk_user_book_fence(env->owner);
+}
+
 static void fence_this_cpu(void *unused)
 {
 	smp_mb();	/* in place of the one that a reader leaves out */
@@ -118,7 +133,6 @@ static void fence_this_cpu(void *unused)
 /* A reader that is not running went through a barrier when it was switched out. */
 void stmk_env_fence(struct stmk_env *env)
 {
-	stmk_user_pace_fence(env->owner);
 	smp_mb();	/* the closed gate comes before the others' barriers */
 	on_each_cpu(fence_this_cpu, NULL, true);
 	smp_mb();	/* and those before our look at the logs */
@@ -126,7 +140,8 @@ void stmk_env_fence(struct stmk_env *env)
 
 int stmk_env_sleep(struct stmk_event *event, u32 seen, u64 deadline, bool interruptible)
 {
-	unsigned int state = interruptible ? TASK_INTERRUPTIBLE : TASK_KILLABLE;
+	unsigned int state = (interruptible ? TASK_INTERRUPTIBLE : TASK_KILLABLE) | TASK_FREEZABLE;
+	u64 slack = min_t(u64, current->timer_slack_ns, SLACK_MAX_NS);
 	ktime_t until = min_t(u64, deadline, KTIME_MAX);
 	DEFINE_WAIT(wait);
 	int err = 0;
@@ -135,8 +150,8 @@ int stmk_env_sleep(struct stmk_event *event, u32 seen, u64 deadline, bool interr
 	if (READ_ONCE(event->count) == seen) {
 		if (signal_pending_state(state, current))
 			err = -ERESTARTSYS;
-		else if (!schedule_hrtimeout_range(until == KTIME_MAX ? NULL : &until,
-						   current->timer_slack_ns, HRTIMER_MODE_ABS))
+		else if (!schedule_hrtimeout_range(until == KTIME_MAX ? NULL : &until, slack,
+						   HRTIMER_MODE_ABS))
 			err = -ETIMEDOUT;
 	}
 	finish_wait(&event->sleepers, &wait);

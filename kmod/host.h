@@ -16,6 +16,7 @@
 #include <linux/overflow.h>
 #include <linux/prefetch.h>
 #include <linux/random.h>
+#include <linux/sched/mm.h>
 #include <linux/sched/signal.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>

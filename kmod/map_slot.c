@@ -3,6 +3,7 @@
  * A slot's mapping. The slot lives as long as the mapping, not the file: a child
  * that inherited the descriptor must not keep a dead parent's transaction alive.
  */
+#include <linux/memcontrol.h>
 #include <linux/pid.h>
 
 #include "module.h"
@@ -13,6 +14,7 @@
  * @member: what it was mapped through
  * @mm:     the only address space that may use it; never dereferenced
  * @pid:    its process, held for as long as the engine may name it
+ * @memcg:  its cgroup, likewise
  * @user:   whose quota it counts against
  * @vmas:   even an mremap() that is refused opens and closes a second one
  * @ref:    held by the mapping, and by each ioctl
@@ -23,6 +25,7 @@ struct mapped_slot {
 	struct stmk_member *member;
 	const struct mm_struct *mm;
 	struct pid *pid;
+	struct mem_cgroup *memcg;
 	struct stmk_user *user;
 	refcount_t vmas;
 	refcount_t ref;
@@ -37,6 +40,7 @@ static void put_slot(struct mapped_slot *mapped)
 		return;
 	stmk_slot_close(mapped->slot);
 	put_pid(mapped->pid);
+	mem_cgroup_put(mapped->memcg);
 	stmk_user_uncharge(mapped->user, SLOT_PAGES);
 	stmk_user_put(mapped->user);
 	kfree_rcu(mapped, rcu);
@@ -118,6 +122,8 @@ int stmk_map_slot(struct stmk_member *member, struct vm_area_struct *vma)
 		goto out_charge;
 	mapped->pid = get_pid(task_tgid(current));
 	WRITE_ONCE(mapped->slot->process, mapped->pid);
+	mapped->memcg = get_mem_cgroup_from_mm(vma->vm_mm);
+	WRITE_ONCE(mapped->slot->memcg, mapped->memcg);
 	err = xa_insert(&member->slots, mapped->slot->id, mapped, GFP_KERNEL_ACCOUNT);
 	if (err) {
 		put_slot(mapped);

@@ -10,6 +10,8 @@
 
 /* Pages mapped at each fault. A power of two, so that they share a page table. */
 #define FAULT_AROUND	16
+/* Of one region in one address space. Writers pass them all to add or remove pages. */
+#define MAPPINGS_MAX	64
 
 static struct page *zeros;
 
@@ -51,8 +53,12 @@ void *stmk_env_add_page(struct stmk_env *env, unsigned long index, bool grows)
 		stmk_user_uncharge(env->owner, 1);
 		return ERR_PTR(-ENOMEM);
 	}
-	unmap(env, index, 1, true);
 	return page_address(page);
+}
+
+void stmk_env_show_pages(struct stmk_env *env, unsigned long index, unsigned long count)
+{
+	unmap(env, index, count, true);
 }
 
 void stmk_env_remove_pages(struct stmk_env *env, unsigned long index, unsigned long count)
@@ -126,18 +132,43 @@ static vm_fault_t store_fault(struct vm_fault *vmf)
 	return ret;
 }
 
+static int store_may_split(struct vm_area_struct *vma, unsigned long address);
+
 static const struct vm_operations_struct store_ops = {
-	.fault = store_fault,
+	.fault		= store_fault,
+	.may_split	= store_may_split,
 };
+
+/* As for vm.max_map_count, the error is -ENOMEM. The library then reads by ioctl. */
+static int may_add_mapping(struct mm_struct *mm, const struct stmk_env *env)
+{
+	VMA_ITERATOR(vmi, mm, 0);
+	struct vm_area_struct *vma;
+	unsigned int count = 0;
+
+	mmap_assert_write_locked(mm);
+	for_each_vma(vmi, vma)
+		count += vma->vm_ops == &store_ops && vma->vm_private_data == env;
+	return count < MAPPINGS_MAX ? 0 : -ENOMEM;
+}
+
+static int store_may_split(struct vm_area_struct *vma, unsigned long address)
+{
+	return may_add_mapping(vma->vm_mm, vma->vm_private_data);
+}
 
 int stmk_map_store(struct stmk_env *env, struct vm_area_struct *vma)
 {
 	unsigned long size = env->region->store.nr_pages;
+	int err;
 
 	if (vma->vm_flags & VM_WRITE)
 		return -EACCES;
 	if (vma->vm_pgoff > size || vma_pages(vma) > size - vma->vm_pgoff)
 		return -EINVAL;
+	err = may_add_mapping(vma->vm_mm, env);
+	if (err)
+		return err;
 	vm_flags_mod(vma, VM_PFNMAP | VM_DONTEXPAND | VM_DONTDUMP, VM_MAYWRITE);
 	vma->vm_ops = &store_ops;
 	vma->vm_private_data = env;

@@ -25,8 +25,7 @@ struct stmk_namespace;
  * @id:        tells it from all others
  * @inode:     its owner and mode, and the list of its mappings
  * @owner:     whose quota its pages count against
- * @overhead:  the pages of bookkeeping that count there too
- * @memcg:     whom the background's allocations are charged to
+ * @overhead:  the pages of bookkeeping that count there too; guarded by the region's lock
  * @pid_ns:    its creator's, in which processes are numbered
  * @collector: the background
  * @pages:     the resident pages of the store
@@ -44,7 +43,6 @@ struct stmk_env {
 	struct inode *inode;
 	struct stmk_user *owner;
 	unsigned long overhead;
-	struct mem_cgroup *memcg;
 	struct pid_namespace *pid_ns;
 	struct delayed_work collector;
 
@@ -117,7 +115,7 @@ int stmk_user_add_region(struct stmk_user *user, unsigned long pages);
 void stmk_user_remove_region(struct stmk_user *user, unsigned long pages);
 int stmk_user_charge(struct stmk_user *user, unsigned long pages, bool grows);
 void stmk_user_uncharge(struct stmk_user *user, unsigned long pages);
-void stmk_user_pace_fence(struct stmk_user *user);
+bool stmk_user_book_fence(struct stmk_user *user);
 void stmk_user_init(void);
 void stmk_user_exit(void);
 

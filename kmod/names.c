@@ -59,12 +59,13 @@ static struct stmk_env *find_region(const char *name)
 	return NULL;
 }
 
-static int add_name(struct stmk_env *env)
+/* Takes *@spare if it needs it. Under this lock nobody may wait for a cgroup's memory. */
+static int add_name(struct stmk_env *env, struct stmk_namespace **spare)
 {
 	struct stmk_namespace *space = find_namespace();
 
 	if (!space) {
-		space = kzalloc(sizeof(*space), STMK_GFP);
+		swap(space, *spare);
 		if (!space)
 			return -ENOMEM;
 		space->ns = current_ns() ? current_ns()->ops->get(current) : NULL;
@@ -129,6 +130,7 @@ static struct stmk_env *open_existing(struct stmk_env *env, u32 flags)
 /* Returns the region that has @name, after giving it to @new if there is none. */
 static struct stmk_env *find_or_add(const char *name, u32 flags, struct stmk_env *new)
 {
+	struct stmk_namespace *spare = new ? kzalloc(sizeof(*spare), STMK_GFP) : NULL;
 	struct stmk_env *env;
 	int err = -ENOENT;
 
@@ -138,10 +140,11 @@ static struct stmk_env *find_or_add(const char *name, u32 flags, struct stmk_env
 		env = open_existing(env, flags);
 	} else {
 		if (new)
-			err = PTR_ERR_OR_ZERO(new) ?: add_name(new);
+			err = PTR_ERR_OR_ZERO(new) ?: add_name(new, &spare);
 		env = err ? ERR_PTR(err) : new;
 	}
 	mutex_unlock(&names_lock);
+	kfree(spare);
 	return env;
 }
 
@@ -183,18 +186,21 @@ void stmk_names_undo(struct stmk_env *env)
 /* A region has one name in its life, so that nobody can move one into another namespace. */
 int stmk_names_link(struct stmk_env *env, const char *name)
 {
+	struct stmk_namespace *spare;
 	int err;
 
 	if (!inode_owner_or_capable(STMK_NO_IDMAP, env->inode))
 		return -EPERM;
+	spare = kzalloc(sizeof(*spare), STMK_GFP);
 	mutex_lock(&names_lock);
 	if (env->name[0])
 		err = -EMLINK;
 	else
-		err = find_region(name) ? -EEXIST : add_name(env);
+		err = find_region(name) ? -EEXIST : add_name(env, &spare);
 	if (!err)
 		strscpy(env->name, name, sizeof(env->name));
 	mutex_unlock(&names_lock);
+	kfree(spare);
 	return err;
 }
 

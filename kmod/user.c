@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* What one user may take of the machine: regions, memory, and interrupts of every CPU. */
 #include <linux/cred.h>
-#include <linux/delay.h>
 #include <linux/hashtable.h>
 #include <linux/moduleparam.h>
 
@@ -9,8 +8,6 @@
 
 /* Fences that a user who has been quiet may force at once. */
 #define FENCE_BURST	256
-/* A lower max_user_fences counts as this, which bounds the sleep under a region's lock. */
-#define FENCES_MIN	100U
 
 static unsigned int max_user_regions = 4096;
 module_param(max_user_regions, uint, 0644);
@@ -154,15 +151,19 @@ void stmk_user_uncharge(struct stmk_user *user, unsigned long pages)
 	atomic_long_sub(pages, &user->pages);
 }
 
-/* A single region stays well within this by having its readers fence for themselves. */
-void stmk_user_pace_fence(struct stmk_user *user)
+/* Returns whether the user's rate allows one more. Nobody waits: readers can fence instead. */
+bool stmk_user_book_fence(struct stmk_user *user)
 {
-	s64 gap = NSEC_PER_SEC / max(READ_ONCE(max_user_fences), FENCES_MIN);
-	s64 now = ktime_get_ns(), last = atomic64_read(&user->next_fence), next;
+	s64 now = ktime_get_ns(), last = atomic64_read(&user->next_fence), next, gap;
+	unsigned int rate = READ_ONCE(max_user_fences);
 
+	if (!rate)
+		return false;
+	gap = NSEC_PER_SEC / rate;
 	do {
 		next = max(last, now) + gap;
+		if (next - now > FENCE_BURST * gap)
+			return false;
 	} while (!atomic64_try_cmpxchg(&user->next_fence, &last, next));
-	if (next - now > FENCE_BURST * gap)
-		fsleep((next - now - FENCE_BURST * gap) / NSEC_PER_USEC);
+	return true;
 }

@@ -132,11 +132,12 @@ static void prefetch_objects(struct stmk_region *region, const u32 *indexes, u32
 	}
 }
 
-static void sweep(struct stmk_region *region, s64 budget)
+static void sweep(struct stmk_region *region)
 {
 	struct stmk_collector *c = &region->collector;
 	struct unlinked unlinked;
 	u32 index, fetched = c->next;
+	s64 budget = SWEEP_STEP;
 
 	unlinked.len = 0;
 	while (c->next < c->end && budget > 0) {
@@ -212,15 +213,31 @@ bool stmk_collect_before_reserve(const struct stmk_region *region)
 	return region->collector.fresh_bytes > ((u64)share << PAGE_SHIFT) / 4;
 }
 
+/* The sweep must outrun the commits, so a large one takes it several steps. */
+static noinline void sweep_after(struct stmk_region *region, u32 nr_writes)
+{
+	s64 budget = 4LL * nr_writes;
+
+	for (;;) {
+		sweep(region);
+		budget -= SWEEP_STEP;
+		if (budget <= 0)
+			break;
+		stmk_region_relax(region);
+		if (!region->collector.end)
+			break;
+	}
+	stmk_store_trim(&region->store, IDLE_PAGES);
+}
+
+/* May drop the lock. */
 void stmk_collect_after_commit(struct stmk_region *region, u32 nr_writes)
 {
-	if (region->journal.commits.len >= STMK_JOURNAL_COMMITS ||
+	if (region->journal.commits.len >= STMK_JOURNAL_FULL ||
 	    region->journal.writes.len >= STMK_JOURNAL_WRITES || is_due(region, FRESH_FOR_LOOK))
 		stmk_look(region);
-	if (region->collector.end) {
-		sweep(region, max_t(u32, SWEEP_STEP, 4 * nr_writes));
-		stmk_store_trim(&region->store, IDLE_PAGES);
-	}
+	if (unlikely(region->collector.end))
+		sweep_after(region, nr_writes);
 	if (unlikely(!region->collector.deferred))
 		stmk_collect_defer(region);
 }
@@ -233,7 +250,7 @@ static void collect(struct stmk_region *region, unsigned int flags, bool if_chan
 	struct stmk_look look;
 
 	while (c->end && c->sweeps < wanted) {
-		sweep(region, SWEEP_STEP);
+		sweep(region);
 		stmk_region_relax(region);
 	}
 	stmk_look_begin(&look, region, flags | STMK_LOOK_PRUNE);
@@ -246,7 +263,7 @@ static void collect(struct stmk_region *region, unsigned int flags, bool if_chan
 	stmk_look_end(&look);
 
 	for (wanted = c->sweeps + 1; c->end && c->sweeps < wanted; stmk_region_relax(region))
-		sweep(region, SWEEP_STEP);
+		sweep(region);
 	while (stmk_graph_reap(&region->graph, REAP_STEP))
 		stmk_region_relax(region);
 }

@@ -91,7 +91,7 @@ static int refuse_forgotten(struct stmk_commit *commit, const struct stmk_write 
 	struct stmk_region *region = commit->slot->region;
 
 	if (write->op != STMK_OP_WRITE || commit->live.mode != STMK_TX_REORDER ||
-	    region->cut <= max(commit->live.began, region->snapshot))
+	    !stmk_budget_cut_since(region, commit->live.began))
 		return -ESTALE;
 	commit->cause = STMK_CAUSE_BUDGET;
 	region->counts.spare_aborts++;
@@ -153,6 +153,9 @@ static int prepare(struct stmk_commit *commit)
 
 	if (err)
 		return err;
+	/* The commit that fills the journal empties it, and a look has room for no more. */
+	if (WARN_ON_ONCE(region->journal.commits.len >= STMK_JOURNAL_FULL))
+		return -EAGAIN;
 	/* Cells that are free in the reserve's pages are part of the reserve. */
 	if (region->heap.bytes > limit << PAGE_SHIFT)
 		return -ENOSPC;
@@ -163,9 +166,15 @@ static int prepare(struct stmk_commit *commit)
 	return 0;
 }
 
-static bool is_blind(const struct stmk_staged *w)
+/* Whether a look drained the read must make no difference: a blind write has much kept for it. */
+static bool is_blind(const struct stmk_commit *commit, const struct stmk_staged *w)
 {
-	return !w->read && w->below && w->write.op != STMK_OP_ADD;
+	const struct stmk_slot *slot = commit->slot;
+
+	if (likely(w->read) || !w->below || w->write.op == STMK_OP_ADD)
+		return false;
+	return !commit->live.node || !stmk_readers_have(&slot->region->graph.readers, w->write.ref,
+							w->old->stamp, slot->node);
 }
 
 static void count_old(struct stmk_region *region, const struct stmk_staged *w)
@@ -200,7 +209,7 @@ void stmk_commit_link(struct stmk_commit *commit)
 		if (!w->cell)
 			continue;
 		version = w->new;
-		blind = is_blind(w);
+		blind = is_blind(commit, w);
 		WRITE_ONCE(version->stamp, stamp);
 		WRITE_ONCE(version->older, w->below);
 		*stmk_trailer_of(store, w->cell, version) = (struct stmk_trailer){
@@ -288,7 +297,8 @@ static int commit_locked(struct stmk_commit *commit)
 	if (unlikely(region->lease.holder))
 		ret = stmk_lease_yield(commit);
 	ret = ret ?: stmk_log_live(commit->slot, &commit->live);
-	if (!ret && unlikely(commit->live.mode == STMK_TX_FORWARD))
+	/* The mode is the owner's word, which must not get it past what it has taken. */
+	if (!ret && unlikely(commit->live.mode == STMK_TX_FORWARD || commit->slot->forwarder))
 		ret = stmk_forward_take_turn(commit) ?: stmk_log_live(commit->slot, &commit->live);
 	if (ret)
 		return ret;
@@ -396,8 +406,12 @@ int stmk_commit_writes(struct stmk_slot *slot, struct stmk_commit_args *args)
 		mutex_lock(&region->lock);
 		err = err ?: stmk_log_live(slot, &commit.live);
 	}
-	/* Unless it had its turn, a zombie's error would mean as little as its success. */
-	if (unlikely(slot->forwarder) && err != -EAGAIN && stmk_forward_is_unsettled(slot))
+	/*
+	 * Unless it had its turn, a zombie's error would mean as little as its success.
+	 * One that did commit must keep the lock until the journal has been seen to.
+	 */
+	if (unlikely(slot->forwarder) && !commit.stamp && err != -EAGAIN &&
+	    stmk_forward_is_unsettled(slot))
 		err = stmk_forward_settle(slot, commit.deadline) ?: err;
 	if (unlikely(slot->forwarder) && !err) {
 		/* Its dependants' new reads may need a look, which must find it over. */

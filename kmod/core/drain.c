@@ -68,8 +68,11 @@ static void link_read(struct stmk_look *look, u32 cell, const struct stmk_log_en
 	if (read->stamp <= look->old_cut && node->horizon > look->old_cut)
 		return;
 	writer = stmk_graph_writer(graph, read->stamp);
-	/* With a limit its reads are not kept, so only the edge shows a repeat. */
-	if (node->limit == STMK_NEVER || !stmk_graph_has_edge(graph, writer, cell))
+	/*
+	 * With a limit its reads are not kept, so only the edge shows a repeat. A strict
+	 * look does without the edge, since it might search for it in vain at each read.
+	 */
+	if (node->limit == STMK_NEVER || (!look->strict && !stmk_graph_has_edge(graph, writer, cell)))
 		must(look, stmk_graph_add_edge(graph, writer, cell, STMK_EDGE_WRITE_READ,
 					       read->ref));
 }
@@ -231,13 +234,17 @@ void stmk_drain_live(struct stmk_look *look)
 {
 	struct stmk_region *region = look->region;
 	u64 since = region->clock, stamp;
+	struct mem_cgroup *caller;
 	struct stmk_slot *slot;
 	u32 i;
 
 	stmk_for_each_slot(slot, region) {
 		if (!slot->writable)
 			continue;
+		/* Or else a caller at its own limit would make another's transaction fail. */
+		caller = set_active_memcg(slot->closed ? region->memcg : READ_ONCE(slot->memcg));
 		drain_slot_live(look, slot);
+		set_active_memcg(caller);
 		if (slot->scan.new_reads)
 			since = min(since, max(slot->tx->began, region->looked));
 		cond_resched();

@@ -118,6 +118,12 @@ static inline bool stmk_out_of_room(int err)
 	return err == -ENOSPC || err == -ENOMEM || err == -EDQUOT;
 }
 
+/* Whether a budget has cost the graph and the versions of anything committed after @stamp. */
+static inline bool stmk_budget_cut_since(const struct stmk_region *region, u64 stamp)
+{
+	return region->cut > max(stamp, region->snapshot);
+}
+
 /* Lets others have the lock, in the middle of long work. */
 static inline void stmk_region_relax(struct stmk_region *region)
 {

@@ -27,16 +27,22 @@ struct stmk_event {
 
 /*
  * Backs a page of the store with zeros. Returns its address, or an ERR_PTR().
+ * Members may not see it before stmk_env_show_pages(), which is worth doing for many.
  * If it @grows the users' data, it must leave a quota some room to shrink them in.
  */
 void *stmk_env_add_page(struct stmk_env *env, unsigned long index, bool grows);
+void stmk_env_show_pages(struct stmk_env *env, unsigned long index, unsigned long count);
+/* Counts a page of bookkeeping against the same quota, for as long as the region lasts. */
+int stmk_env_add_overhead(struct stmk_env *env, bool grows);
 /* Gives pages back. From then on they read as zeros. */
 void stmk_env_remove_pages(struct stmk_env *env, unsigned long index, unsigned long count);
 /* Has stmk_collect_idle() called before long, if there is a background to do that. */
 void stmk_env_defer(struct stmk_env *env);
 /* The process of a slot that is open, as the caller would number it; 0 if it cannot. */
 u32 stmk_env_pid(const struct stmk_slot *slot);
-/* Returns once every CPU has been through a full barrier. */
+/* Asks for the right to force one fence, at any later time. */
+bool stmk_env_book_fence(struct stmk_env *env);
+/* Uses that right. Returns once every CPU has been through a full barrier. */
 void stmk_env_fence(struct stmk_env *env);
 /*
  * Sleeps while @event's count is @seen, or less long. Returns 0, -ETIMEDOUT, or

@@ -5,6 +5,8 @@
 void stmk_graph_init(struct stmk_graph *graph, struct stmk_heap *heap, bool real_time)
 {
 	BUILD_BUG_ON(sizeof(struct stmk_node) > STMK_NODE_BYTES);
+	/* It is copied from the stack to where members can read it, so it has no padding. */
+	BUILD_BUG_ON(sizeof(struct stmk_node) != offsetof(struct stmk_node, extended) + sizeof(u32));
 	BUILD_BUG_ON(STMK_NODE_BYTES >> STMK_CELL_SHIFT <= STMK_EDGE_KIND);
 	graph->heap = heap;
 	graph->real_time = real_time;
@@ -229,23 +231,33 @@ void stmk_graph_sort(struct stmk_graph *graph)
 	graph->nr_sorted = graph->nodes.len;
 }
 
-/* Windows that overlap are merged, and so are any beyond the number that fits. */
+static u64 gap_after(const struct stmk_window *w)
+{
+	return w[1].from - min(w[1].from, w->until);
+}
+
+/*
+ * Keeps them in order. Two that overlap are merged, and so are the nearest two if there
+ * are too many: a merged window must not come to reach from a stalled reader to the present.
+ */
 void stmk_windows_add(struct stmk_windows *windows, u64 from, u64 until)
 {
-	struct stmk_window *w = windows->at, *end = w + windows->len;
+	struct stmk_window *w = windows->at + windows->len, *last = w, *nearest = windows->at;
 
 	if (from > until)
 		return;
-	while (w < end && (from > w->until || until < w->from))
-		w++;
-	if (w == end && windows->len < STMK_WINDOWS) {
-		windows->at[windows->len++] = (struct stmk_window){ from, until };
+	for (; w > windows->at && w[-1].from > from; w--)
+		*w = w[-1];
+	*w = (struct stmk_window){ from, until };
+	for (w = windows->at; w < last; w++)
+		if (gap_after(w) < gap_after(nearest))
+			nearest = w;
+	if (!windows->len || (windows->len < STMK_WINDOWS && gap_after(nearest))) {
+		windows->len++;
 		return;
 	}
-	if (w == end)
-		w--;
-	w->from = min(w->from, from);
-	w->until = max(w->until, until);
+	nearest->until = max(nearest->until, nearest[1].until);
+	memmove(nearest + 1, nearest + 2, (last - nearest - 1) * sizeof(*w));
 }
 
 /* A node that ran wholly before a window, or wholly after, lies on no path into it. */
@@ -257,7 +269,7 @@ static bool is_needed(const struct stmk_node *node, const struct stmk_windows *w
 		return true;
 	for (i = 0; i < windows->len; i++)
 		if (node->end >= windows->at[i].from &&
-		    min(node->began, node->horizon) <= windows->at[i].until)
+		    (node->began < windows->at[i].until || node->horizon <= windows->at[i].until))
 			return true;
 	return false;
 }

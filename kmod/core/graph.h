@@ -68,7 +68,7 @@ struct stmk_node {
 	u32 pid;
 	u32 mode;
 	u32 flags;
-	bool extended;
+	u32 extended;
 };
 
 /* A power of two, so that no node crosses a page and an edge has room for its kind. */
@@ -98,7 +98,7 @@ struct stmk_window {
 #define STMK_WINDOWS	16
 
 struct stmk_windows {
-	struct stmk_window at[STMK_WINDOWS];
+	struct stmk_window at[STMK_WINDOWS + 1];	/* the last is for stmk_windows_add() */
 	u32 len;
 };
 

@@ -73,12 +73,8 @@ static bool has_drained_read(const struct stmk_slot *slot, u64 ref)
 {
 	const struct stmk_region *region = slot->region;
 	u64 stamp = stmk_version_stamp(&region->store, stmk_latest(&region->table, ref));
-	const struct stmk_reader *reader;
 
-	stmk_for_each_reader(reader, &region->graph.readers, ref, stamp)
-		if (reader->node == slot->node)
-			return true;
-	return false;
+	return stmk_readers_have(&region->graph.readers, ref, stamp, slot->node);
 }
 
 static bool would_overtake(const struct stmk_commit *commit, const struct stmk_slot *slot)
@@ -96,7 +92,8 @@ static bool would_overtake(const struct stmk_commit *commit, const struct stmk_s
 			return true;
 	}
 	stmk_for_each_staged(w, commit)
-		if (live.node && has_drained_read(slot, w->write.ref))
+		if (live.node && stmk_staged_leads(commit, w) &&
+		    has_drained_read(slot, w->write.ref))
 			return true;
 	return false;
 }

@@ -31,7 +31,10 @@ void stmk_gate_reuse(struct stmk_region *region)
 	smp_wmb();
 }
 
-/* Returns whether looks come so often that readers had better fence for themselves. */
+/*
+ * Returns whether readers must fence for themselves from now on: looks come too often,
+ * or the next one could not force a fence without waiting for its owner's quota.
+ */
 static bool fence(struct stmk_region *region)
 {
 	bool self = region->gate & STMK_GATE_FENCE;
@@ -47,7 +50,15 @@ static bool fence(struct stmk_region *region)
 	credit = min_t(s64, credit, FENCE_BURST_NS);
 	region->credit = max_t(s64, credit - FENCE_COST_NS, 0);
 	region->credit_at = now;
-	return self ? credit < FENCE_BURST_NS : credit < FENCE_COST_NS;
+	return credit < (self ? FENCE_BURST_NS : FENCE_COST_NS) ||
+	       !stmk_env_book_fence(region->store.env);
+}
+
+/* What was live at a look came in outside the budgets, and may have finished since. */
+static bool graph_over_budget(const struct stmk_region *region)
+{
+	return region->graph.nodes.len > STMK_BUDGET_NODES + 2 * region->nr_slots[true] ||
+	       region->graph.nr_finished_reads > STMK_BUDGET_READS;
 }
 
 static void prune(struct stmk_look *look, unsigned int flags)
@@ -58,6 +69,7 @@ static void prune(struct stmk_look *look, unsigned int flags)
 
 	/* Pruning passes the whole graph, so one that must stay large is left to grow a while. */
 	if (look->windows.len && !look->strict && !(flags & STMK_LOOK_PRUNE) &&
+	    !graph_over_budget(region) &&
 	    graph->nodes.len < region->pruned + min(region->pruned, STMK_BUDGET_NODES / 8U))
 		return;
 	stmk_graph_prune(graph, &look->windows);
@@ -74,8 +86,8 @@ void stmk_look_begin(struct stmk_look *look, struct stmk_region *region, unsigne
 
 	lockdep_assert_held(&region->lock);
 	look->region = region;
-	look->strict = region->open &&
-		       (flags & STMK_LOOK_STRICT || stmk_collect_over_budget(region));
+	look->strict = region->open && (flags & STMK_LOOK_STRICT || graph_over_budget(region) ||
+					stmk_collect_over_budget(region));
 	look->reads = 0;
 	look->old_cut = region->cut;
 	set_gate(region, region->gate | closed);

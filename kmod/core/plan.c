@@ -148,6 +148,9 @@ bool stmk_plan_keeps(const struct stmk_region *region, u64 ref, u64 stamp, u64 a
 	if (max(stamp, above) > plan->clock || above >= plan->blind_from ||
 	    snapshot_reads(plan, stamp, above))
 		return true;
+	/* One object can have thousands of versions, for each of thousands of roots. */
+	if (plan->followers.len)
+		cond_resched();
 	for (i = 0; i < plan->followers.len; i++)
 		if (follows(plan, &plan->followers.at[i], above, true) &&
 		    !follows(plan, &plan->followers.at[i], stamp, false))

@@ -3,6 +3,8 @@
 
 #define MIN_BITS	8
 #define MAX_BITS	24
+/* How often buckets that are too few try to grow. */
+#define RETRY_READS	(1U << MIN_BITS)
 /* How far into a bucket to look for the same read. A repeat that is missed only takes room. */
 #define REPEAT_DEPTH	8
 
@@ -88,11 +90,12 @@ int stmk_readers_add(struct stmk_readers *readers, const struct stmk_log_entry *
 	u32 cell;
 	int err;
 
-	if (!readers->buckets || (readers->count >> readers->bits && readers->bits < MAX_BITS)) {
-		err = resize(readers, readers->buckets ? readers->bits + 2 : MIN_BITS);
-		if (err)
-			return err;
-	}
+	if (!readers->buckets && resize(readers, MIN_BITS))
+		return -ENOMEM;
+	/* This fails if the caller is being killed, which is no reason to fail the reader. */
+	if (readers->count >> readers->bits && readers->bits < MAX_BITS &&
+	    !(readers->count % RETRY_READS))
+		resize(readers, readers->bits + 2);
 	if (is_repeat(readers, read, node))
 		return 0;
 	err = stmk_heap_alloc(readers->heap, sizeof(*reader), claim, &cell);
@@ -143,10 +146,23 @@ const struct stmk_reader *stmk_readers_next(const struct stmk_readers *readers, 
 
 	if (!readers->count)
 		return NULL;
+	/* Nothing but the region's size bounds the readers of one version. */
+	if (after)
+		cond_resched();
 	for (cell = after ? after->next : *bucket(readers, ref, stamp); cell; cell = reader->next) {
 		reader = reader_at(readers, cell);
 		if (reader->ref == ref && reader->stamp == stamp)
 			return reader;
 	}
 	return NULL;
+}
+
+bool stmk_readers_have(const struct stmk_readers *readers, u64 ref, u64 stamp, u32 node)
+{
+	const struct stmk_reader *reader;
+
+	stmk_for_each_reader(reader, readers, ref, stamp)
+		if (reader->node == node)
+			return true;
+	return false;
 }

@@ -29,6 +29,7 @@ void stmk_readers_destroy(struct stmk_readers *readers);
 int stmk_readers_add(struct stmk_readers *readers, const struct stmk_log_entry *read, u32 node,
 		     enum stmk_claim claim, u32 *list);
 void stmk_readers_remove(struct stmk_readers *readers, u32 *list);
+bool stmk_readers_have(const struct stmk_readers *readers, u64 ref, u64 stamp, u32 node);
 void stmk_readers_shrink(struct stmk_readers *readers);
 const struct stmk_reader *stmk_readers_next(const struct stmk_readers *readers, u64 ref, u64 stamp,
 					    const struct stmk_reader *after);

@@ -41,6 +41,8 @@ struct stmk_region *stmk_region_create(struct stmk_env *env, u64 max_bytes, u32 
 		return ERR_PTR(err);
 	}
 	region->header = stmk_store_at(&region->store, 0);
+	region->gate = stmk_env_book_fence(env) ? 0 : STMK_GATE_FENCE;
+	region->header->gate = region->gate;
 	region->header->table = (u64)region->store.table << PAGE_SHIFT;
 	region->header->heap = (u64)region->store.heap << PAGE_SHIFT;
 	region->header->nr_entries = stmk_table_entries(&region->table);

@@ -21,6 +21,7 @@
 /* A look comes after this many commits, or writes, at the latest. */
 #define STMK_JOURNAL_COMMITS	4096
 #define STMK_JOURNAL_WRITES	16384
+#define STMK_JOURNAL_FULL	STMK_TUNABLE(STMK_JOURNAL_COMMITS, journal)
 
 struct stmk_journal_commit {
 	u64 began;
@@ -164,6 +165,7 @@ struct stmk_blind {
  * @nr_closed:  the closed ones
  * @nr_waiters: those asleep until something changes
  * @order:      STMK_REGION_*
+ * @memcg:      its creator's cgroup, which the environment holds
  * @conflicts:  aborts, by cause
  */
 struct stmk_region {
@@ -201,6 +203,7 @@ struct stmk_region {
 	u32 nr_closed;
 	u32 nr_waiters;
 	u32 order;
+	struct mem_cgroup *memcg;
 	struct stmk_conflict_record conflicts[STMK_NR_CAUSES];
 };
 
@@ -228,6 +231,7 @@ struct stmk_staged {
  * @id:         its number
  * @pid:        its process
  * @process:    the same for stmk_env_pid(); the environment's, and void once @closed
+ * @memcg:      whom its reads are charged to; likewise
  * @writable:   its owner may write the region
  * @busy:       a bit, held through each ioctl; it guards @staged and @bounce
  * @staged:     the commit under way
@@ -266,6 +270,7 @@ struct stmk_slot {
 	u32 id;
 	u32 pid;
 	struct pid *process;
+	struct mem_cgroup *memcg;
 	bool writable;
 	unsigned long busy;
 	STMK_DECLARE_VEC(struct stmk_staged, staged);

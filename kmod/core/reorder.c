@@ -88,11 +88,13 @@ static int go_under(struct search *search, struct stmk_staged *w)
 	    !followed_already(search, version->stamp))
 		return -EAGAIN;
 	if (!stmk_walk_has_writer(&region->graph, &search->followers, version->stamp)) {
-		/* What is not kept has no blind write under it, or lies before a cut. */
+		/* What is not kept has no blind write under it, but for those before a cut. */
 		writer = stmk_graph_writer(&region->graph, version->stamp);
 		if (!writer || !version->older ||
 		    stmk_trailer(&region->store, w->below)->flags & STMK_VERSION_GAP)
-			return check_cut(region, version->stamp) ?: -EAGAIN;
+			return check_cut(region, version->stamp) ?:
+			       stmk_budget_cut_since(region, search->commit->live.began) ?
+			       -SPARE : -EAGAIN;
 		stmk_walk_extend(&region->graph, &search->followers, writer);
 		search->grew = true;
 	}

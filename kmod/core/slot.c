@@ -40,12 +40,15 @@ static int attach(struct stmk_region *region, struct stmk_slot *slot)
 	region->by_id.at[id] = slot;
 	region->nr_slots[slot->writable]++;
 	list_add_tail(&slot->link, &region->slots);
+	/* A region that was made with readers fencing needs a look to end that. */
+	stmk_collect_defer(region);
 	return 0;
 }
 
 struct stmk_slot *stmk_slot_open(struct stmk_region *region, bool writable, u32 pid)
 {
 	struct stmk_slot *slot = kzalloc(sizeof(*slot), STMK_GFP);
+	struct mem_cgroup *caller;
 	int err = -ENOMEM;
 
 	BUILD_BUG_ON(2 * STMK_SLOTS_MAX + CLOSED_MAX > U16_MAX);
@@ -59,9 +62,12 @@ struct stmk_slot *stmk_slot_open(struct stmk_region *region, bool writable, u32 
 	slot->page = __vmalloc(STMK_SLOT_BYTES, STMK_GFP | __GFP_ZERO);
 	slot->bounce = kmalloc(STMK_BOUNCE_BYTES, STMK_GFP);
 	if (slot->page && slot->bounce) {
+		/* A reader must not be made to wait for its cgroup's memory with the lock held. */
+		caller = set_active_memcg(writable ? NULL : region->memcg);
 		mutex_lock(&region->lock);
 		err = attach(region, slot);
 		mutex_unlock(&region->lock);
+		set_active_memcg(caller);
 	}
 	if (err) {
 		free_memory(slot);

@@ -5,6 +5,8 @@
 #define SMALLEST_CELL	32
 /* Pages that one call gives back, so that the lock is not held for long. */
 #define TRIM_BATCH	1024
+/* A run counts as this many at least, since to unmap it passes every mapping. */
+#define TRIM_RUN	32UL
 
 static unsigned long max_pages(u64 max_bytes)
 {
@@ -51,20 +53,33 @@ void stmk_store_destroy(struct stmk_store *store)
 	kvfree(store->idle);
 }
 
+static int add_leaf(struct stmk_store *store, struct stmk_page **leaf, enum stmk_claim claim)
+{
+	struct stmk_page *new = kcalloc(STMK_LEAF_PAGES, sizeof(*new), STMK_GFP);
+	int err = new ? stmk_env_add_overhead(store->env, claim == STMK_CLAIM_GROW) : -ENOMEM;
+
+	if (err)
+		kfree(new);
+	else
+		*leaf = new;
+	return err;
+}
+
+/* Returns 1 if the page is new, 0 if it was idle, or an error. */
 static int get_page_at(struct stmk_store *store, unsigned long index, enum stmk_claim claim)
 {
 	struct stmk_page **leaf = &store->leaves[index / STMK_LEAF_PAGES];
 	void *addr;
+	int err;
 
 	if (__test_and_clear_bit(index, store->idle)) {
 		store->nr_idle--;
 		store->nr_used++;
 		return 0;
 	}
-	if (!*leaf)
-		*leaf = kcalloc(STMK_LEAF_PAGES, sizeof(**leaf), STMK_GFP);
-	if (!*leaf)
-		return -ENOMEM;
+	err = *leaf ? 0 : add_leaf(store, leaf, claim);
+	if (err)
+		return err;
 	if (store->nr_used + store->nr_idle >= store->max_pages)
 		stmk_store_trim(store, 0);
 	addr = stmk_env_add_page(store->env, index, claim == STMK_CLAIM_GROW);
@@ -72,26 +87,32 @@ static int get_page_at(struct stmk_store *store, unsigned long index, enum stmk_
 		return PTR_ERR(addr);
 	stmk_page(store, index)->addr = addr;
 	store->nr_used++;
-	return 0;
+	return 1;
 }
 
 /* Takes unused pages into use. They hold zeros, or what this region last left in them. */
 int stmk_store_get(struct stmk_store *store, unsigned long first, unsigned long count,
 		   enum stmk_claim claim)
 {
+	bool added = false;
 	unsigned long i;
-	int err;
+	int ret = 0;
 
 	if (store->nr_used + count > stmk_store_limit(store, claim))
 		return -ENOSPC;
 	for (i = 0; i < count; i++) {
-		err = get_page_at(store, first + i, claim);
-		if (err) {
-			stmk_store_put(store, first, i);
-			return err;
-		}
+		ret = get_page_at(store, first + i, claim);
+		if (ret < 0)
+			break;
+		added |= ret;
 	}
-	return 0;
+	/* Even after a failure, since idle pages are taken again as they are. */
+	if (added)
+		stmk_env_show_pages(store->env, first, i);
+	if (ret >= 0)
+		return 0;
+	stmk_store_put(store, first, i);
+	return ret;
 }
 
 void stmk_store_put(struct stmk_store *store, unsigned long first, unsigned long count)
@@ -115,7 +136,7 @@ bool stmk_store_trim(struct stmk_store *store, unsigned long keep)
 		bitmap_clear(store->idle, first, count);
 		stmk_env_remove_pages(store->env, first, count);
 		store->nr_idle -= count;
-		left -= count;
+		left -= min(left, max(count, TRIM_RUN));
 	}
 	return store->nr_idle > keep;
 }

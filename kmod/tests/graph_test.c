@@ -117,13 +117,17 @@ static void windows_merge_and_lose_no_stamp(struct kunit *test)
 	struct stmk_windows windows = {};
 	u64 i;
 
+	stmk_windows_add(&windows, 1000, STMK_NEVER);
 	for (i = 0; i < 2 * STMK_WINDOWS; i++)
 		stmk_windows_add(&windows, 10 * i, 10 * i + 1);
 	stmk_windows_add(&windows, 1, 4);
 	KUNIT_EXPECT_EQ(test, windows.len, STMK_WINDOWS);
-	KUNIT_EXPECT_EQ(test, windows.at[0].until, 4);
-	KUNIT_EXPECT_EQ(test, windows.at[STMK_WINDOWS - 1].from, 10 * (STMK_WINDOWS - 1));
-	KUNIT_EXPECT_EQ(test, windows.at[STMK_WINDOWS - 1].until, 10 * (i - 1) + 1);
+	KUNIT_EXPECT_EQ(test, windows.at[0].from, 0);
+	KUNIT_EXPECT_EQ(test, windows.at[0].until, 10 * (STMK_WINDOWS + 1) + 1);
+	for (i = 1; i < STMK_WINDOWS - 1; i++)
+		KUNIT_EXPECT_EQ(test, windows.at[i].from, 10 * (STMK_WINDOWS + 1 + i));
+	/* The one that is far from all the others stays apart. */
+	KUNIT_EXPECT_EQ(test, windows.at[STMK_WINDOWS - 1].from, 1000);
 }
 
 /* A transaction that may reorder, and whose read of @ref has been overwritten. */

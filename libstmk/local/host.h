@@ -48,6 +48,7 @@ typedef __s64 s64;
 #define BIT(n)			(1UL << (n))
 #define BIT_ULL(n)		(1ULL << (n))
 #define BUILD_BUG_ON(cond)	static_assert(!(cond), #cond)
+#define WARN_ON_ONCE(cond)	({ bool wrong_ = (cond); assert(!wrong_); wrong_; })
 #define DIV_ROUND_UP(n, d)	(((n) + (d) - 1) / (d))
 #define ALIGN(n, a)		(((n) + ((typeof(n))(a) - 1)) & ~((typeof(n))(a) - 1))
 #define upper_32_bits(n)	((u32)((u64)(n) >> 32))
@@ -264,6 +265,13 @@ static inline void mutex_unlock(struct mutex *lock)
 #define need_resched()			false
 #define cond_resched()			((void)0)
 #define fatal_signal_pending(task)	false
+
+struct mem_cgroup;
+
+static inline struct mem_cgroup *set_active_memcg(struct mem_cgroup *memcg)
+{
+	return NULL;
+}
 
 struct eventfd_ctx;
 

@@ -26,6 +26,15 @@ void *stmk_env_add_page(struct stmk_env *env, unsigned long index, bool grows)
 	return stmk_shim_should_fail() ? ERR_PTR(-ENOMEM) : env->store + (index << PAGE_SHIFT);
 }
 
+void stmk_env_show_pages(struct stmk_env *env, unsigned long index, unsigned long count)
+{
+}
+
+int stmk_env_add_overhead(struct stmk_env *env, bool grows)
+{
+	return stmk_shim_should_fail() ? -ENOMEM : 0;
+}
+
 /* This zeroes the parts of larger pages too. */
 void stmk_env_remove_pages(struct stmk_env *env, unsigned long index, unsigned long count)
 {
@@ -48,6 +57,11 @@ u32 stmk_env_pid(const struct stmk_slot *slot)
 static int membarrier(int cmd)
 {
 	return syscall(SYS_membarrier, cmd, 0, 0);
+}
+
+bool stmk_env_book_fence(struct stmk_env *env)
+{
+	return true;
 }
 
 void stmk_env_fence(struct stmk_env *env)

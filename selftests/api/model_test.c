@@ -43,6 +43,14 @@ TEST(full_region)
 	EXPECT_GT(rules.seen[SEEN_NO_MEMORY], 0);
 }
 
+/* Its last write has a place only under two adds and a blind write, which a budget has dropped. */
+TEST(a_place_that_a_budget_took_counts_as_a_spare_abort)
+{
+	struct schedule_rules rules = { .conservative = true, .full = true };
+
+	EXPECT_TRUE(schedule_compare(&rules, 1479769825, 1));
+}
+
 /* Schedules that random ones come upon too seldom. The model supplies the answers. */
 static const char *const rare[] = {
 	/* The free of x is forgotten, but it still follows T1. */

@@ -254,6 +254,22 @@ TEST_F(held, one_reader_stays_open_through_a_million_commits)
 	EXPECT_EQ(0, test_region_settle(self->region).old_versions);
 }
 
+TEST_F(held, an_update_whose_read_was_drained_keeps_no_more_than_another)
+{
+	struct stmk_tx *writer = test_tx_open(self->region);
+	stmk_ref x = self->shared->link;
+
+	ASSERT_EQ(0, stmk_begin(self->tx, variant->mode));
+	counter_read(self->tx, x);
+	ASSERT_EQ(0, stmk_begin(writer, STMK_RESTART));
+	counter_step(writer, x, 1);
+	ASSERT_EQ(0, stmk_gc(self->region));
+	ASSERT_EQ(0, stmk_commit(writer));
+	counter_bump(self->region, x, 100);
+	EXPECT_EQ(1, test_region_settle(self->region).old_versions);
+	stmk_tx_close(writer);
+}
+
 FIXTURE(aborted) {
 	struct stmk_region *region;
 	stmk_ref x, kept;

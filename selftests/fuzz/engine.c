@@ -54,9 +54,23 @@ void stmk_env_remove_pages(struct stmk_env *env, unsigned long index, unsigned l
 	}
 }
 
+void stmk_env_show_pages(struct stmk_env *env, unsigned long index, unsigned long count)
+{
+}
+
+int stmk_env_add_overhead(struct stmk_env *env, bool grows)
+{
+	return stmk_shim_should_fail() ? -ENOMEM : 0;
+}
+
 void stmk_env_defer(struct stmk_env *env)
 {
 	env->deferred = true;
+}
+
+bool stmk_env_book_fence(struct stmk_env *env)
+{
+	return true;
 }
 
 void stmk_env_fence(struct stmk_env *env)

@@ -14,6 +14,7 @@ enum {
 	fuzz_fresh_for_look = 64,
 	fuzz_fresh_for_sweep = 16,
 	fuzz_sweep_step = 4,
+	fuzz_journal = 16,
 };
 
 #endif

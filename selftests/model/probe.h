@@ -17,6 +17,7 @@ struct probe_settings {
 	unsigned int fresh_for_look;
 	unsigned int fresh_for_sweep;
 	unsigned int sweep_step;
+	unsigned int journal;
 };
 
 extern struct probe_settings probe;

@@ -6,9 +6,11 @@
 #include <sys/stat.h>
 #include <kselftest_harness.h>
 
+#include "counter.h"
 #include "guest.h"
 #include "pace.h"
 #include "raw.h"
+#include "test_region.h"
 
 #define MIB	(1 << 20)
 #define ROOT	"/sys/fs/cgroup/"
@@ -126,6 +128,33 @@ TEST_F(cgroup, the_limit_refuses_a_commit_whole_and_kills_nobody)
 	for (size_t at = 0; at < self->region.args.store_bytes; at += 16 * getpagesize())
 		(void)store[at];
 	EXPECT_EQ(0, guest_number(GROUP "memory.events", "oom_kill "));
+}
+
+/* Whoever looks at the logs needs memory for the reads in them. */
+TEST_F(cgroup, one_at_its_limit_cannot_fail_the_commit_of_another)
+{
+	enum { READS = 3000 };
+	static stmk_ref refs[READS];
+	struct stmk_region *region = test_region_open(NULL);
+	struct stmk_tx *tx = test_tx_open(region);
+	pid_t child;
+
+	counters_new(region, refs, READS, 0);
+	test_region_settle(region);
+	ASSERT_EQ(0, stmk_begin(tx, STMK_RESTART));
+	for (int i = 0; i < READS; i++)
+		counter_read(tx, refs[i]);
+	child = fork();
+	if (!child) {
+		/* All its own pages come first, and are charged elsewhere. */
+		test_must(mlockall(MCL_CURRENT) ? -errno : 0, "mlockall");
+		guest_write(GROUP "memory.max", "0");
+		enter();
+		_exit(stmk_gc(region));
+	}
+	EXPECT_EQ(0, guest_wait(child));
+	counter_step(tx, refs[0], 1);
+	EXPECT_EQ(0, stmk_commit(tx));
 }
 
 /* Fills both objects with the same byte, in commits whose own data takes ever more memory. */

@@ -2,8 +2,10 @@
 /* What a process can see, whose slots it can use, and what needs permission. */
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <stmk.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/stat.h>
 #include <kselftest_harness.h>
 
@@ -197,6 +199,42 @@ TEST_F(isolation, a_slot_cannot_be_split_moved_or_doubled)
 	EXPECT_EQ(MAP_FAILED, mremap(at, 0, bytes, MREMAP_MAYMOVE));
 	EXPECT_EQ(0, raw_begin(&self->slot, STMK_TX_SNAPSHOT));
 	EXPECT_NE(0, self->slot.page->snapshot);
+}
+
+/* It would commit, and then sleep for its source before the journal had been emptied. */
+TEST_F(isolation, a_forged_mode_gets_no_commit_past_its_source)
+{
+	struct stmk_write write = { self->x, (uintptr_t)"X", 1, STMK_OP_WRITE };
+	struct stmk_publish_args publish = { .nr_writes = 1, .writes = (uintptr_t)&write };
+	struct stmk_commit_args commit = { .nr_writes = 1, .writes = publish.writes, .deadline = 1 };
+	struct raw_slot taker;
+	char byte;
+
+	ASSERT_EQ(0, raw_slot_open(&self->region, &taker));
+	ASSERT_EQ(0, raw_begin(&self->slot, STMK_TX_FORWARD));
+	ASSERT_EQ(0, raw_call(&self->slot, STMK_IOC_PUBLISH, &publish));
+	ASSERT_EQ(0, raw_begin(&taker, STMK_TX_FORWARD));
+	ASSERT_EQ(0, raw_read(&taker, self->x, &byte, 1));
+	ASSERT_EQ('X', byte);
+	taker.page->log[0].ref = STMK_LOG_BEGIN | STMK_TX_RESTART;
+	write.ref = self->y;
+	EXPECT_EQ(-ETIMEDOUT, raw_call(&taker, STMK_IOC_COMMIT, &commit));
+	ASSERT_EQ(0, raw_begin(&taker, STMK_TX_SNAPSHOT));
+	ASSERT_EQ(0, raw_read(&taker, self->y, &byte, 1));
+	EXPECT_EQ('y', byte);
+}
+
+TEST_F(isolation, a_huge_timer_slack_does_not_prolong_a_wait_for_a_lease)
+{
+	struct stmk_priority_args priority = { .lease_ns = 100000000, .deadline = STMK_NO_DEADLINE };
+	struct raw_slot rival;
+	char byte;
+
+	ASSERT_EQ(0, raw_slot_open(&self->region, &rival) ?: raw_begin(&rival, STMK_TX_RESTART));
+	ASSERT_EQ(0, prctl(PR_SET_TIMERSLACK, LONG_MAX / 2));
+	ASSERT_EQ(0, raw_call(&self->slot, STMK_IOC_PRIORITY, &priority));
+	ASSERT_EQ(0, raw_read(&self->slot, self->x, &byte, 1));
+	EXPECT_EQ(0, raw_commit(&rival, STMK_OP_WRITE, self->x, "X", 1));
 }
 
 TEST_F(isolation, opening_and_unlinking_need_permission)

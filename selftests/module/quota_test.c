@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <sched.h>
 #include <sys/prctl.h>
+#include <sys/mman.h>
 #include <kselftest_harness.h>
 
 #include "guest.h"
@@ -120,6 +121,28 @@ TEST_F(quota, an_empty_regions_bookkeeping_counts)
 	EXPECT_EQ(0, raw_open(&region, NULL, 0, 0));
 }
 
+TEST_F(quota, so_does_that_of_pages_which_were_given_back)
+{
+	uint64_t spans_apart = 256 * getpagesize() / sizeof(uint64_t) / STMK_GENERATION_SPAN;
+	uint32_t generation = 1;
+	struct raw_region region;
+	int err = 0;
+
+	limit(BYTES, 2 * MIB);
+	ASSERT_EQ(0, raw_open(&region, NULL, 0, 8ULL << 30));
+	for (int i = 0; i < 2 * MIB / getpagesize() && !err; i++) {
+		struct stmk_scan_args args = {
+			.records = (uintptr_t)&generation, .next = i * spans_apart, .count = 1,
+		};
+
+		err = raw_ioctl(region.fd, STMK_IOC_RAISE, &args) ?:
+		      raw_ioctl(region.fd, STMK_IOC_COLLECT, NULL);
+	}
+	EXPECT_EQ(-EDQUOT, err);
+	close(region.fd);
+	EXPECT_EQ(0, raw_open(&region, NULL, 0, 8ULL << 30));
+}
+
 TEST_F(quota, a_slot_counts_against_who_maps_it)
 {
 	struct raw_region region;
@@ -170,21 +193,50 @@ TEST_F(quota, the_ids_of_a_user_namespace_count_as_its_creator)
 	EXPECT_EQ(EDQUOT, guest_wait(child));
 }
 
-/* A new region forces a fence for its first collection, so each round here forces one. */
+/* Whether the region's next look will interrupt every CPU. */
+static bool forces_fence(const struct raw_region *region)
+{
+	const struct stmk_header *header = raw_map_store(region);
+	bool forces = !(header->gate & STMK_GATE_FENCE);
+
+	munmap((void *)header, region->args.store_bytes);
+	return forces;
+}
+
 TEST_F(quota, fences_even_if_every_region_is_closed_between)
 {
-	enum { BURST = 256, RATE = 100 };
+	enum { BURST = 256, RATE = 10 };
+	uint64_t start = pace_now(), forced = 0;
 	struct raw_region region;
-	uint64_t start = pace_now();
 
 	limit(FENCES, RATE);
 	guest_become(BOB + 1);
-	for (int i = 0; i < BURST + 2 * RATE; i++) {
+	for (int i = 0; i < 2 * BURST; i++) {
 		ASSERT_EQ(0, raw_open(&region, NULL, 0, STMK_REGION_MIN));
+		forced += forces_fence(&region);
 		ASSERT_EQ(0, raw_ioctl(region.fd, STMK_IOC_COLLECT, NULL));
 		close(region.fd);
 	}
-	EXPECT_GE(pace_now() - start, 2000 * PACE_MS);
+	EXPECT_LE(BURST / 2, forced);
+	EXPECT_GE(BURST + 1 + RATE * (pace_now() - start) / (1000 * PACE_MS), forced);
+}
+
+TEST_F(quota, fences_are_left_to_readers_for_as_long_as_there_are_none)
+{
+	struct raw_region old, new;
+	struct raw_slot slot;
+
+	guest_become(ALICE);
+	ASSERT_EQ(0, raw_open(&old, NULL, 0, 0));
+	limit(FENCES, 0);
+	ASSERT_EQ(0, raw_open(&new, NULL, 0, 0));
+	EXPECT_TRUE(forces_fence(&old));
+	EXPECT_FALSE(forces_fence(&new));
+	ASSERT_EQ(0, raw_slot_open(&new, &slot));
+	ASSERT_EQ(0, raw_ioctl(old.fd, STMK_IOC_COLLECT, NULL));
+	EXPECT_FALSE(forces_fence(&old));
+	limit(FENCES, self->before[FENCES]);
+	EXPECT_TRUE(pace_await(forces_fence(&old) && forces_fence(&new)));
 }
 
 TEST_HARNESS_MAIN

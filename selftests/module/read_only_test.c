@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A user with read permission alone reads consistently, and can change and block nothing. */
 #include <errno.h>
+#include <sys/mman.h>
 #include <kselftest_harness.h>
 
 #include "counter.h"
@@ -66,6 +67,28 @@ TEST_F(member, changes_nothing)
 	slot.page->head = STMK_LOG_STEP | STMK_LOG_LIVE;
 	EXPECT_EQ(-EROFS, raw_commit(&slot, STMK_OP_FREE, ref, NULL, 0));
 	EXPECT_EQ(0, counter_get(self->shared->region, ref));
+}
+
+/* A writer passes them all whenever it adds a page. */
+TEST_F(member, has_only_so_many_mappings)
+{
+	enum { MOST = 64 };
+	size_t page = getpagesize();
+	struct stmk_region *region;
+	char *last = NULL;
+
+	/* The fixture has one. */
+	for (int i = 1; i < MOST; i++) {
+		last = mmap(NULL, 3 * page, PROT_READ, MAP_SHARED, self->theirs.fd, 0);
+		ASSERT_NE(MAP_FAILED, last);
+	}
+	EXPECT_EQ(-ENOMEM, raw_map_store(&self->theirs) ? 0 : -errno);
+	EXPECT_EQ(-ENOMEM, munmap(last + page, page) ? -errno : 0);
+	/* The library does without. */
+	ASSERT_EQ(0, stmk_open(NAME, STMK_O_RDONLY, NULL, &region));
+	EXPECT_EQ(0, counter_get(region, self->shared->pair[0]));
+	ASSERT_EQ(0, munmap(last, 3 * page));
+	EXPECT_NE(MAP_FAILED, mmap(NULL, page, PROT_READ, MAP_SHARED, self->theirs.fd, 0));
 }
 
 static int audit(struct stmk_tx *tx, void *arg)

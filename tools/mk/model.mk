@@ -5,7 +5,7 @@
 # These objects come before the library, so the linker takes them in place of its own.
 probed_objects := $(patsubst %,$(O)/probed/%.o, \
 	$(call sources,kmod/core/*.c libstmk/view.c libstmk/read.c))
-$(addprefix $(O)/selftests/host/,budget_test growth_test interleave_test): $(probed_objects)
+$(patsubst %,$(O)/selftests/host/%_test,bounds budget growth interleave): $(probed_objects)
 
 $(O)/probed/kmod/%.o: private dir_flags := $(engine_flags)
 $(O)/probed/libstmk/%.o: private dir_flags := -DPROBE_ACCESSES

@@ -1,0 +1,130 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Uses that would get round a bound on the engine's work or memory, on the probed engine. */
+#include <errno.h>
+#include <kselftest_harness.h>
+
+#include "counter.h"
+#include "priority.h"
+#include "probe.h"
+#include "test_region.h"
+
+#define COUNTERS	300
+
+static unsigned int failures;
+
+/* Replaces the shim's. */
+bool stmk_shim_should_fail(void)
+{
+	return failures && failures--;
+}
+
+FIXTURE(bounds) {
+	struct stmk_region *region;
+	struct stmk_tx *tx, *other;
+	stmk_ref refs[COUNTERS];
+};
+
+FIXTURE_VARIANT(bounds) {
+	enum stmk_order order;
+};
+
+FIXTURE_VARIANT_ADD(bounds, real_time) { STMK_ORDER_REAL_TIME };
+FIXTURE_VARIANT_ADD(bounds, unordered) { STMK_ORDER_NONE };
+
+FIXTURE_SETUP(bounds)
+{
+	struct stmk_options options = { .size = sizeof(options), .order = variant->order };
+
+	self->region = test_region_open(&options);
+	self->tx = test_tx_open(self->region);
+	self->other = test_tx_open(self->region);
+	counters_new(self->region, self->refs, COUNTERS, 0);
+}
+
+FIXTURE_TEARDOWN(bounds)
+{
+	stmk_tx_close(self->tx);
+	stmk_tx_close(self->other);
+	stmk_close(self->region);
+}
+
+/* Each scan is live at a look, and so enters the graph outside the budgets. */
+static struct stmk_stats scan_beside_a_stalled_reader(FIXTURE_DATA(bounds) * self)
+{
+	test_must(stmk_begin(self->tx, STMK_READ_ONLY), "stmk_begin");
+	counter_read(self->tx, self->refs[0]);
+	counter_bump(self->region, self->refs[0], 1);
+	for (int scan = 0; scan < 200; scan++) {
+		test_must(stmk_begin(self->other, STMK_RESTART), "stmk_begin");
+		for (int i = 0; i < COUNTERS; i++)
+			counter_read(self->other, self->refs[i]);
+		test_must(stmk_gc(self->region) ?: stmk_commit(self->other), "a scan");
+	}
+	return test_region_settle(self->region);
+}
+
+TEST_F(bounds, finished_scans_keep_to_the_budget_for_nodes)
+{
+	probe.nodes = 16;
+	EXPECT_GE(2 * probe.nodes, scan_beside_a_stalled_reader(self).graph_nodes);
+	EXPECT_EQ(0, counter_read(self->tx, self->refs[0]));
+}
+
+TEST_F(bounds, and_to_that_for_reads)
+{
+	probe.reads = 4 * COUNTERS;
+	EXPECT_GE(256 << 10, scan_beside_a_stalled_reader(self).bytes_used);
+	EXPECT_EQ(0, counter_read(self->tx, self->refs[0]));
+}
+
+static unsigned long long work_of_adds(FIXTURE_DATA(bounds) * self, stmk_ref ref, int adds)
+{
+	unsigned long long before;
+
+	test_must(stmk_begin(self->other, STMK_RESTART), "stmk_begin");
+	for (int i = 0; i < adds; i++)
+		stmk_add(self->other, ref, i % 2, 1);
+	before = probe_work;
+	test_must(stmk_commit(self->other), "stmk_commit");
+	return probe_work - before;
+}
+
+TEST_F(bounds, adds_beside_a_lease_do_not_each_pass_the_objects_readers)
+{
+	enum { READERS = 200, ADDS = 1000 };
+	struct stmk_tx *readers[READERS];
+	stmk_ref pairs[2];
+
+	ASSERT_EQ(0, stmk_begin(self->other, STMK_RESTART));
+	for (int i = 0; i < 2; i++)
+		stmk_alloc(self->other, 16, &pairs[i]);
+	ASSERT_EQ(0, stmk_commit(self->other));
+	for (int i = 0; i < READERS; i++) {
+		readers[i] = test_tx_open(self->region);
+		ASSERT_EQ(0, stmk_begin(readers[i], STMK_RESTART));
+		counter_read(readers[i], pairs[0]);
+	}
+	priority_take(self->region, self->tx, self->refs[0]);
+	ASSERT_EQ(0, stmk_gc(self->region));
+	EXPECT_GT(2 * work_of_adds(self, pairs[1], ADDS), work_of_adds(self, pairs[0], ADDS));
+	for (int i = 0; i < READERS; i++)
+		stmk_tx_close(readers[i]);
+}
+
+/* In the kernel that happens when whoever makes the look is being killed. */
+TEST_F(bounds, a_transaction_commits_though_the_readers_buckets_could_not_grow)
+{
+	enum { FIRST_BUCKETS = 256 };
+
+	ASSERT_EQ(0, stmk_begin(self->tx, STMK_RESTART));
+	for (int i = 0; i < FIRST_BUCKETS; i++)
+		counter_read(self->tx, self->refs[i]);
+	ASSERT_EQ(0, stmk_gc(self->region));
+	counter_step(self->tx, self->refs[FIRST_BUCKETS], 1);
+	failures = 1;
+	ASSERT_EQ(0, stmk_gc(self->region));
+	ASSERT_EQ(0, failures);
+	EXPECT_EQ(0, stmk_commit(self->tx));
+}
+
+TEST_HARNESS_MAIN
