@@ -30,6 +30,8 @@
 #define FORWARD_READ_NS		4000
 #define ROLLBACK_READ_NS	200
 #define ROLLBACK_READS		8
+/* And to make that ioctl so small a share that it can be paid in the mere hope of a gain. */
+#define PATIENT_READ_NS		16000
 
 STMK_SAME(STMK_RESTART, STMK_TX_RESTART);
 STMK_SAME(STMK_REORDER, STMK_TX_REORDER);
@@ -76,6 +78,9 @@ static unsigned int pick_remedy(const struct stmk_tries *tries, uint32_t nr_read
 	if (nr_reads >= ROLLBACK_READS && ns_per_read >= ROLLBACK_READ_NS &&
 	    may_help(tries, STMK_ROLLBACK))
 		return STMK_ROLLBACK;
+	/* Forwarding helps only once the rivals do it too, and each of them decides alone. */
+	if (wrote && ns_per_read >= PATIENT_READ_NS && !habit->met && is_allowed(tries, STMK_FORWARD))
+		return STMK_FORWARD;
 	return 0;
 }
 
@@ -107,6 +112,7 @@ static void learn_loss(const struct stmk_tx *tx, const struct stmk_tries *tries)
 		if (habit->ns || STMK_MODE(tries->mode) == tries->mode)
 			start_term(habit, pick_remedy(tries, stmk_tx_nr_reads(tx), tx->wrote));
 	} else if (tx->mode == habit->mode) {
+		habit->met |= tx->took;
 		habit->losses++;
 		judge_remedy(habit);
 	}
@@ -115,8 +121,10 @@ static void learn_loss(const struct stmk_tx *tx, const struct stmk_tries *tries)
 static void learn_success(const struct stmk_tx *tx, struct stmk_habit *habit)
 {
 	habit->quiet = tx->wrote || tx->retry ? 0 : habit->quiet + 1;
-	if (!(++habit->runs % FORGET_RUNS))
+	if (unlikely(!(++habit->runs % FORGET_RUNS))) {
 		habit->useless = 0;
+		habit->met = false;
+	}
 	if (unlikely(habit->quiet >> habit->wrong >= QUIET_RUNS) && habit->body) {
 		habit->mode = STMK_SNAPSHOT;
 	} else if (habit->mode == STMK_SNAPSHOT) {
@@ -145,14 +153,22 @@ static inline int begin_in(struct stmk_tx *tx, unsigned int mode, stmk_body *bod
 	return err;
 }
 
+static int begin_with_priority(struct stmk_tx *tx, struct stmk_tries *tries)
+{
+	int err;
+
+	tries->sure |= stmk_now() < tries->expires;
+	tries->lease_ns = caa_min(2 * tries->lease_ns ?: FIRST_LEASE_NS, STMK_LEASE_MAX_NS);
+	err = stmk_tx_begin_first(tx, tries->age, tries->lease_ns, tries->sure);
+	tries->expires = stmk_now() + tries->lease_ns;
+	return err;
+}
+
 static __attribute__((noinline)) int begin_again(struct stmk_tx *tx, unsigned int mode,
 						 stmk_body *body, struct stmk_tries *tries)
 {
-	if (tries->losses >= LOSSES_FOR_PRIORITY) {
-		/* With priority, it lost only because its lease ran out. */
-		tries->lease_ns = caa_min(2 * tries->lease_ns ?: FIRST_LEASE_NS, STMK_LEASE_MAX_NS);
-		return stmk_tx_begin_first(tx, tries->age, tries->lease_ns);
-	}
+	if (tries->losses >= LOSSES_FOR_PRIORITY)
+		return begin_with_priority(tx, tries);
 	back_off(tries->losses);
 	if (mode == STMK_RESTART)
 		tries->timed = stmk_now();

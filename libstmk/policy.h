@@ -15,6 +15,7 @@
  * @mode:     how it is run now; 0 for STMK_TX_RESTART
  * @wrong:    how often it has written after it was taken for a reader
  * @useless:  a bit for each mode that was tried and did not help
+ * @met:      it has lost though its rivals forwarded too
  * @runs:     all that ended
  * @quiet:    those in a row that wrote nothing
  * @recent:   those that ended under no remedy, halved now and then
@@ -29,6 +30,7 @@ struct stmk_habit {
 	uint8_t mode;
 	uint8_t wrong;
 	uint8_t useless;
+	bool met;
 	uint32_t runs;
 	uint32_t quiet;
 	uint16_t recent;
@@ -47,6 +49,8 @@ struct stmk_habit {
  * @rollbacks: partial ones
  * @age:       the first attempt's start stamp
  * @lease_ns:  the last one's, if it had priority
+ * @expires:   and when that ran out, at the latest
+ * @sure:      it may have lost with time left on a lease
  * @timed:     when it began, if it is being timed
  */
 struct stmk_tries {
@@ -56,6 +60,8 @@ struct stmk_tries {
 	unsigned int rollbacks;
 	uint64_t age;
 	uint64_t lease_ns;
+	uint64_t expires;
+	bool sure;
 	uint64_t timed;
 };
 

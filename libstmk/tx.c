@@ -103,8 +103,11 @@ int stmk_tx_begin_heir(struct stmk_tx *tx)
 	return stmk_tx_begin(tx, STMK_TX_ROLLBACK);
 }
 
-/* Waits for priority, and begins with it. */
-int stmk_tx_begin_first(struct stmk_tx *tx, uint64_t age, uint64_t lease_ns)
+/*
+ * Waits for priority, and begins with it. A commit may miss a read that the view makes
+ * at the same moment, so to be @sure, it reads by ioctl.
+ */
+int stmk_tx_begin_first(struct stmk_tx *tx, uint64_t age, uint64_t lease_ns, bool sure)
 {
 	struct stmk_priority_args args = {
 		.slot = tx->port.id,
@@ -119,9 +122,14 @@ int stmk_tx_begin_first(struct stmk_tx *tx, uint64_t age, uint64_t lease_ns)
 	do {
 		err = stmk_tx_call(tx, STMK_IOC_PRIORITY, &args);
 	} while (err == -EINTR);
-	if (!err)
-		begun(tx, STMK_TX_RESTART, args.stamp, true);
-	return err;
+	if (err)
+		return err;
+	sure |= !tx->region->store;
+	if (!sure)
+		stmk_view_join(&tx->view, STMK_TX_RESTART, args.stamp);
+	begun(tx, STMK_TX_RESTART, args.stamp, sure);
+	tx->leased = true;
+	return 0;
 }
 
 void stmk_tx_drop_changes(struct stmk_tx *tx)
@@ -138,7 +146,7 @@ void stmk_tx_end(struct stmk_tx *tx, enum record_outcome outcome, bool kernel_kn
 	struct stmk_abort_args args = { .slot = tx->port.id };
 
 	if (likely(tx->region)) {
-		if (likely(!tx->by_kernel))
+		if (likely(!tx->by_kernel && !tx->leased))
 			stmk_view_end(&tx->view);
 		else if (!kernel_knows)
 			stmk_tx_call(tx, STMK_IOC_ABORT, &args);
@@ -146,6 +154,7 @@ void stmk_tx_end(struct stmk_tx *tx, enum record_outcome outcome, bool kernel_kn
 			stmk_tx_record_end(tx, outcome);
 	}
 	tx->live = false;
+	tx->leased = false;
 	tx->wrote = tx->changes.all.len;
 	tx->quick = 0;
 	if (unlikely(tx->by_kernel)) {

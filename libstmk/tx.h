@@ -79,6 +79,7 @@ struct stmk_taken {
  * @error:        the first failed access
  * @live:         a transaction is running
  * @by_kernel:    it begins, reads and ends by ioctl
+ * @leased:       it has priority, which only an ioctl gives up
  * @may_write:    its mode and region allow writes
  * @guessed:      it is a snapshot only because STMK_AUTO expects no write
  * @wrote:        it had a write set when it ended
@@ -122,6 +123,7 @@ struct stmk_tx {
 	int error;
 	bool live;
 	bool by_kernel;
+	bool leased;
 	bool may_write;
 	bool retry;
 	bool guessed;
@@ -168,7 +170,7 @@ void stmk_tx_free(struct stmk_tx *tx);
 int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode);
 int stmk_tx_begin_snapshot(struct stmk_tx *tx);
 int stmk_tx_begin_heir(struct stmk_tx *tx);
-int stmk_tx_begin_first(struct stmk_tx *tx, uint64_t age, uint64_t lease_ns);
+int stmk_tx_begin_first(struct stmk_tx *tx, uint64_t age, uint64_t lease_ns, bool sure);
 void stmk_tx_end(struct stmk_tx *tx, enum record_outcome outcome, bool kernel_knows);
 void stmk_tx_drop_changes(struct stmk_tx *tx);
 void stmk_tx_abort(struct stmk_tx *tx);
@@ -300,7 +302,7 @@ static inline void stmk_tx_run_hooks(struct stmk_tx *tx, bool committed)
 /* Commits a transaction that has only read, and by the view alone. Fails for any other. */
 static inline bool stmk_tx_commit_quickly(struct stmk_tx *tx)
 {
-	if (!tx->quick || tx->changes.all.len)
+	if (!tx->quick || tx->changes.all.len || tx->leased)
 		return false;
 	stmk_view_end(&tx->view);
 	tx->live = false;

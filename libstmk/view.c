@@ -104,6 +104,20 @@ static __attribute__((noinline)) int make_room(struct stmk_view *view, uint32_t 
 	return err ?: view->full == view->head ? -EIO : 0;
 }
 
+/* The transaction's first entry is, or is about to be, at @head. */
+static inline void start_logged(struct stmk_view *view, uint32_t mode, uint64_t stamp)
+{
+	view->mode = mode;
+	view->began = stamp;
+	view->stamp = stamp;
+	view->clock = stamp;
+	view->marks.horizon = STMK_NEVER;
+	view->checked = 0;
+	view->begin = view->head;
+	view->refreshed = view->head;
+	view->from = view->head + STMK_LOG_STEP;
+}
+
 int stmk_view_begin_logged(struct stmk_view *view, uint32_t mode)
 {
 	struct stmk_slot_page *page = view->page;
@@ -119,24 +133,25 @@ int stmk_view_begin_logged(struct stmk_view *view, uint32_t mode)
 	/* Under a closed gate the first read fails its check, and waits. */
 	load_gate(view, 0, &view->gate);
 	view->gate &= ~(STMK_GATE_CLOSED | STMK_GATE_REORDERING);
-	view->began = load_clock(view);
 	if (stmk_reads_past(mode)) {
-		WRITE_ONCE(page->watch, view->began + 1);
+		WRITE_ONCE(page->watch, load_clock(view) + 1);
 		smp_mb();	/* pairs with the one before the kernel drops finished reads */
-		view->began = load_clock(view);
 	}
-	view->mode = mode;
-	view->stamp = view->began;
-	view->clock = view->began;
-	view->marks.horizon = STMK_NEVER;
-	view->checked = 0;
-	view->begin = view->head;
-	view->refreshed = view->head;
-	view->from = view->head + STMK_LOG_STEP;
+	start_logged(view, mode, load_clock(view));
 	/* Pairs with the kernel's acquire: any entry that we took back is void by then. */
 	smp_store_release(&page->gate, view->gate);
 	stmk_view_append(view, STMK_LOG_BEGIN | mode, view->began);
 	return 0;
+}
+
+/* Takes over a transaction that the kernel has begun, under the gate that it left in the slot. */
+void stmk_view_join(struct stmk_view *view, uint32_t mode, uint64_t stamp)
+{
+	view->gate = READ_ONCE(view->page->gate);
+	view->head = (READ_ONCE(view->page->head) & ~STMK_LOG_LIVE) - STMK_LOG_STEP;
+	start_logged(view, mode, stamp);
+	view->head += STMK_LOG_STEP;
+	load_drained(view);
 }
 
 /* Leaves the stamp for the next look, which reorders nothing across it. */

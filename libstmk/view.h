@@ -70,6 +70,7 @@ struct stmk_object {
 void stmk_view_init(struct stmk_view *view, struct stmk_region *region,
 		    const struct stmk_port *port);
 int stmk_view_begin_logged(struct stmk_view *view, uint32_t mode);
+void stmk_view_join(struct stmk_view *view, uint32_t mode, uint64_t stamp);
 int stmk_view_begin_snapshot(struct stmk_view *view);
 int stmk_view_read(struct stmk_view *view, uint64_t ref, struct stmk_object *object);
 bool stmk_view_finds_stale(struct stmk_view *view);
