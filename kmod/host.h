@@ -30,6 +30,9 @@
 #include "compat.h"
 #include "stmk_trace.h"
 
+/* Puts what every commit runs on few pages. Under PTI without PCID, each is a TLB miss. */
+#define STMK_HOT	__attribute__((__hot__))
+
 /* Moves a deadline from the caller's time namespace to ktime_get_ns()'s. */
 static inline u64 stmk_host_deadline(u64 deadline)
 {

@@ -166,7 +166,7 @@ long stmk_map_slot_number(struct file *file, struct stmk_slot_args __user *arg)
 	return mapped ? put_user(args.slot, &arg->slot) : -EBADF;
 }
 
-long stmk_map_slot_ioctl(struct stmk_member *member, unsigned int cmd, void __user *arg)
+STMK_HOT long stmk_map_slot_ioctl(struct stmk_member *member, unsigned int cmd, void __user *arg)
 {
 	struct mapped_slot *mapped;
 	long ret;

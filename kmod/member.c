@@ -53,7 +53,7 @@ void stmk_inode_put(struct inode *inode)
 	simple_release_fs(&stmk_mount, &mount_pins);
 }
 
-static long member_ioctl(struct file *file, unsigned int cmd, unsigned long address)
+static STMK_HOT long member_ioctl(struct file *file, unsigned int cmd, unsigned long address)
 {
 	struct stmk_member *member = file->private_data;
 	void __user *arg = (void __user *)address;

@@ -22,6 +22,7 @@ FOR_TESTS(stmk_store_read);
 FOR_TESTS(stmk_store_write);
 FOR_TESTS(stmk_heap_round);
 FOR_TESTS(stmk_heap_alloc);
+FOR_TESTS(stmk_heap_alloc_at);
 FOR_TESTS(stmk_heap_free);
 FOR_TESTS(stmk_table_reserve);
 FOR_TESTS(stmk_table_release);

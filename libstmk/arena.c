@@ -38,7 +38,7 @@ void stmk_arena_cut(struct stmk_arena *arena, const struct stmk_chunk *newest)
 	free_chunks(&arena->newest, newest);
 }
 
-void stmk_arena_clear(struct stmk_arena *arena)
+STMK_HOT void stmk_arena_clear(struct stmk_arena *arena)
 {
 	struct stmk_chunk *chunk = arena->newest;
 

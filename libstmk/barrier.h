@@ -15,6 +15,9 @@
 #define cpu_relax()		caa_cpu_relax()
 #define ARRAY_SIZE(array)	CAA_ARRAY_SIZE(array)
 
+/* Puts what every transaction runs on few pages: a system call may have emptied the TLB. */
+#define STMK_HOT		__attribute__((__hot__))
+
 #define READ_ONCE(x)		__atomic_load_n(&(x), __ATOMIC_RELAXED)
 #define WRITE_ONCE(x, value)	__atomic_store_n(&(x), value, __ATOMIC_RELAXED)
 #define smp_load_acquire(p)	__atomic_load_n(p, __ATOMIC_ACQUIRE)

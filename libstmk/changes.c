@@ -101,7 +101,7 @@ void stmk_changes_undo(struct stmk_changes *changes, const struct stmk_savepoint
 	changes->frame = point->outer;
 }
 
-void stmk_changes_clear(struct stmk_changes *changes)
+STMK_HOT void stmk_changes_clear(struct stmk_changes *changes)
 {
 	changes->filter = 0;
 	changes->frame = 0;

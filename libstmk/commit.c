@@ -58,7 +58,7 @@ static int send_request(struct stmk_tx *tx)
 }
 
 /* Ends the live transaction, whatever the result. */
-int stmk_tx_commit(struct stmk_tx *tx)
+STMK_HOT int stmk_tx_commit(struct stmk_tx *tx)
 {
 	int err = tx->error ?: tx->changes.all.len ? make_request(tx) : 0;
 

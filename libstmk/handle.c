@@ -42,7 +42,7 @@ static void cut_off(struct stmk_tx *tx)
 	tx->retry = false;
 	tx->doomed = NULL;
 	tx->unsettled = false;
-	tx->quick = 0;
+	tx->quick = (struct stmk_quick){};
 }
 
 /* Gives up the slot. A live transaction's hooks wait for stmk_abort(). */

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "array.h"
 #include "index.h"
 
 #define MIN_BITS	7
@@ -61,7 +62,11 @@ void stmk_index_empty(struct stmk_index *index)
 
 void stmk_index_clear(struct stmk_index *index)
 {
-	if (index->bits > MIN_BITS) {
+	size_t room = (size_t)1 << index->bits, size = sizeof(*index->places);
+
+	/* One that is kept is zeroed at each use, so it must have been about the right size. */
+	if (index->bits > MIN_BITS &&
+	    (index->len < room / 8 || !stmk_is_worth_keeping(room * size, index->len * size))) {
 		free(index->places);
 		*index = (struct stmk_index){};
 	}

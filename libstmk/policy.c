@@ -12,6 +12,7 @@
 #define ROLLBACKS_MAX		64
 #define FIRST_LEASE_NS		(STMK_LEASE_MAX_NS >> 9)
 #define BACK_OFF_NS		128
+#define AWAIT_COMMIT_NS		500000
 /* Runs without a write before the first guess that there will be none. Each miss doubles it. */
 #define QUIET_RUNS		64
 #define TERM_RUNS		256
@@ -79,7 +80,8 @@ static unsigned int pick_remedy(const struct stmk_tries *tries, uint32_t nr_read
 	    may_help(tries, STMK_ROLLBACK))
 		return STMK_ROLLBACK;
 	/* Forwarding helps only once the rivals do it too, and each of them decides alone. */
-	if (wrote && ns_per_read >= PATIENT_READ_NS && !habit->met && is_allowed(tries, STMK_FORWARD))
+	if (wrote && ns_per_read >= PATIENT_READ_NS && !habit->met &&
+	    is_allowed(tries, STMK_FORWARD))
 		return STMK_FORWARD;
 	return 0;
 }
@@ -153,10 +155,21 @@ static inline int begin_in(struct stmk_tx *tx, unsigned int mode, stmk_body *bod
 	return err;
 }
 
+/* A rival that is half-way through a long body would lose all that. Just after a commit none is. */
+static void await_commit(const struct stmk_tx *tx, uint64_t body_ns)
+{
+	uint64_t until = stmk_now() + caa_min(4 * body_ns, (uint64_t)AWAIT_COMMIT_NS);
+
+	if (tx->region->store && body_ns >= LONG_NS)
+		stmk_view_await_commit(&tx->view, caa_min(until, (uint64_t)tx->deadline));
+}
+
 static int begin_with_priority(struct stmk_tx *tx, struct stmk_tries *tries)
 {
 	int err;
 
+	if (!tries->lease_ns)
+		await_commit(tx, tries->habit->ns);
 	tries->sure |= stmk_now() < tries->expires;
 	tries->lease_ns = caa_min(2 * tries->lease_ns ?: FIRST_LEASE_NS, STMK_LEASE_MAX_NS);
 	err = stmk_tx_begin_first(tx, tries->age, tries->lease_ns, tries->sure);
@@ -176,8 +189,8 @@ static __attribute__((noinline)) int begin_again(struct stmk_tx *tx, unsigned in
 }
 
 /* @body is NULL for a caller's own loop. */
-int stmk_policy_begin(struct stmk_tx *tx, unsigned int mode, stmk_body *body,
-		      struct stmk_tries *tries)
+STMK_HOT int stmk_policy_begin(struct stmk_tx *tx, unsigned int mode, stmk_body *body,
+			       struct stmk_tries *tries)
 {
 	struct stmk_habit *habit = &tx->habits[(uintptr_t)body / 16 % STMK_HABITS];
 	int err;
@@ -202,7 +215,7 @@ int stmk_policy_begin(struct stmk_tx *tx, unsigned int mode, stmk_body *body,
 	return begin_in(tx, mode ?: STMK_RESTART, body, tries);
 }
 
-void stmk_policy_ended(const struct stmk_tx *tx, struct stmk_tries *tries, bool lost)
+STMK_HOT void stmk_policy_ended(const struct stmk_tx *tx, struct stmk_tries *tries, bool lost)
 {
 	struct stmk_habit *habit = tries->habit;
 

@@ -107,20 +107,23 @@ static __attribute__((noinline)) const void *read_slowly(struct stmk_tx *tx, stm
 
 static __always_inline bool is_quick(struct stmk_tx *tx, stmk_ref ref, struct stmk_object *object)
 {
+	if (likely(stmk_is_quick(ref, tx->quick.snapshot)))
+		return stmk_view_glance(&tx->view, ref, object);
 	return likely(!stmk_changes_may_have(&tx->changes, ref)) &&
 	       likely(stmk_tx_read_quickly(tx, ref, object));
 }
 
-const void *stmk_read(struct stmk_tx *tx, stmk_ref ref, size_t size)
+STMK_HOT const void *stmk_read(struct stmk_tx *tx, stmk_ref ref, size_t size)
 {
 	struct stmk_object object;
 
-	if (is_quick(tx, ref, &object) && likely(object.size >= size && object.size))
+	/* One test finds a free too, at the price of the slow way for a @size of 0. */
+	if (is_quick(tx, ref, &object) && likely(size - 1 < object.size))
 		return object.data;
 	return read_slowly(tx, ref, size, NULL);
 }
 
-const void *stmk_read_whole(struct stmk_tx *tx, stmk_ref ref, size_t *size)
+STMK_HOT const void *stmk_read_whole(struct stmk_tx *tx, stmk_ref ref, size_t *size)
 {
 	struct stmk_object object;
 
@@ -129,6 +132,77 @@ const void *stmk_read_whole(struct stmk_tx *tx, stmk_ref ref, size_t *size)
 		return object.data;
 	}
 	return read_slowly(tx, ref, 0, size);
+}
+
+static __attribute__((noinline)) int read_each(struct stmk_tx *tx, const stmk_ref *refs,
+					       size_t count, size_t size, const void **objects,
+					       size_t done)
+{
+	int err = stmk_tx_check(tx) ?: !count || (refs && objects) ? 0 : stmk_tx_fail(tx, -EINVAL);
+	size_t i;
+
+	for (i = done; i < count && !err; i++) {
+		objects[i] = stmk_read(tx, refs[i], size);
+		err = objects[i] ? 0 : tx->error;
+	}
+	for (i = 0; err && objects && i < count; i++)
+		objects[i] = NULL;
+	return err;
+}
+
+/* These two give how many of the refs they could read. A short loop overlaps more cache misses. */
+static inline size_t glance_at_many(const struct stmk_tx *tx, const stmk_ref *refs,
+				    size_t count, size_t size, const void **objects)
+{
+	const struct stmk_view view = tx->view;
+	uint64_t quick = tx->quick.snapshot;
+	struct stmk_object object;
+	size_t i;
+
+	for (i = 0; i < count; i++) {
+		stmk_ref ref = refs[i];
+
+		if (unlikely(!stmk_is_quick(ref, quick) || !stmk_view_find(&view, ref, &object) ||
+			     size - 1 >= object.size))
+			break;
+		objects[i] = object.data;
+	}
+	return likely(stmk_view_holds(&view)) ? i : 0;
+}
+
+static __attribute__((noinline)) STMK_HOT size_t log_many(struct stmk_tx *tx, const stmk_ref *refs,
+							  size_t count, size_t size,
+							  const void **objects)
+{
+	uint64_t quick = tx->quick.logged;
+	struct stmk_view view = tx->view;
+	struct stmk_object object;
+	size_t i;
+
+	for (i = 0; i < count && stmk_is_quick(refs[i], quick); i++)
+		stmk_view_prefetch(&view, refs[i]);
+	for (i = 0; i < count; i++) {
+		stmk_ref ref = refs[i];
+
+		if (unlikely(!stmk_is_quick(ref, quick) ||
+			     !stmk_view_read_quickly(&view, ref, &object) ||
+			     size - 1 >= object.size))
+			break;
+		objects[i] = object.data;
+	}
+	tx->view.head = view.head;
+	return i;
+}
+
+STMK_HOT int stmk_read_many(struct stmk_tx *tx, const stmk_ref *refs, size_t count, size_t size,
+			    const void **objects)
+{
+	size_t done = 0;
+
+	if (likely(refs && objects && !tx->changes.filter))
+		done = tx->quick.snapshot ? glance_at_many(tx, refs, count, size, objects) :
+					    log_many(tx, refs, count, size, objects);
+	return likely(done && done == count) ? 0 : read_each(tx, refs, count, size, objects, done);
 }
 
 ssize_t stmk_size(struct stmk_tx *tx, stmk_ref ref)

@@ -35,8 +35,8 @@ int stmk_device_call(unsigned int cmd, void *arg)
 	return ret;
 }
 
-int stmk_region_call(struct stmk_region *region, const struct stmk_port *port, unsigned int cmd,
-		     void *arg)
+STMK_HOT int stmk_region_call(struct stmk_region *region, const struct stmk_port *port,
+			      unsigned int cmd, void *arg)
 {
 	int ret;
 

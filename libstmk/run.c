@@ -91,8 +91,9 @@ static bool conclude(struct stmk_tx *tx, struct stmk_tries *tries, int *ret)
 	return err == -EAGAIN;
 }
 
-static __attribute__((noinline)) int run_loop(struct stmk_tx *tx, unsigned int mode,
-					      stmk_body *body, void *arg, uint64_t deadline_ns)
+static STMK_HOT __attribute__((noinline)) int run_loop(struct stmk_tx *tx, unsigned int mode,
+						       stmk_body *body, void *arg,
+						       uint64_t deadline_ns)
 {
 	struct stmk_tries tries = {};
 	int ret;
@@ -117,8 +118,8 @@ static __attribute__((noinline)) int run_loop(struct stmk_tx *tx, unsigned int m
 }
 
 /* A snapshot neither loses nor waits, and so needs no loop and no policy. */
-static __attribute__((noinline)) int run_snapshot(struct stmk_tx *tx, stmk_body *body, void *arg,
-						  uint64_t deadline_ns)
+static STMK_HOT __attribute__((noinline)) int run_snapshot(struct stmk_tx *tx, stmk_body *body,
+							   void *arg, uint64_t deadline_ns)
 {
 	int ret;
 
@@ -158,8 +159,8 @@ static __attribute__((noinline)) int run_elsewhere(struct stmk_region *region, u
 	       run_on(stmk_thread.handle, mode, body, arg, deadline_ns);
 }
 
-int stmk_run_until(struct stmk_region *region, unsigned int mode, stmk_body *body, void *arg,
-		   uint64_t deadline_ns)
+STMK_HOT int stmk_run_until(struct stmk_region *region, unsigned int mode, stmk_body *body,
+			    void *arg, uint64_t deadline_ns)
 {
 	if (unlikely(!region || !body || !stmk_mode_is_valid(mode)))
 		return -EINVAL;
@@ -168,7 +169,7 @@ int stmk_run_until(struct stmk_region *region, unsigned int mode, stmk_body *bod
 	return run_on(stmk_thread.handle, mode, body, arg, deadline_ns);
 }
 
-int stmk_run(struct stmk_region *region, unsigned int mode, stmk_body *body, void *arg)
+STMK_HOT int stmk_run(struct stmk_region *region, unsigned int mode, stmk_body *body, void *arg)
 {
 	return stmk_run_until(region, mode, body, arg, STMK_NO_DEADLINE);
 }

@@ -5,8 +5,12 @@
 static void allow_quick_reads(struct stmk_tx *tx)
 {
 	bool slow = tx->by_kernel || tx->recorder || tx->mode == STMK_TX_ROLLBACK;
+	uint64_t count = slow ? 0 : tx->view.nr_refs - STMK_NAME_BUCKETS;
 
-	tx->quick = slow ? 0 : tx->view.nr_refs - STMK_NAME_BUCKETS;
+	if (tx->mode == STMK_TX_SNAPSHOT)
+		tx->quick.snapshot = count;
+	else
+		tx->quick.logged = count;
 }
 
 int stmk_tx_fail(struct stmk_tx *tx, int err)
@@ -15,7 +19,7 @@ int stmk_tx_fail(struct stmk_tx *tx, int err)
 		err = -EAGAIN;
 	if (!tx->error || (!tx->live && tx->region))
 		tx->error = err;
-	tx->quick = 0;
+	tx->quick = (struct stmk_quick){};
 	return tx->error;
 }
 
@@ -61,7 +65,7 @@ static int begin_by_kernel(struct stmk_tx *tx, uint32_t mode)
 	return err;
 }
 
-int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode)
+STMK_HOT int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode)
 {
 	int err = prepare(tx);
 
@@ -82,7 +86,7 @@ int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode)
 }
 
 /* The same for a snapshot, which costs so little that the other modes' tests would show. */
-int stmk_tx_begin_snapshot(struct stmk_tx *tx)
+STMK_HOT int stmk_tx_begin_snapshot(struct stmk_tx *tx)
 {
 	int err;
 
@@ -141,7 +145,7 @@ void stmk_tx_drop_changes(struct stmk_tx *tx)
 }
 
 /* Unless an ioctl has ended it, which @kernel_knows says, this comes after stmk_record_ending(). */
-void stmk_tx_end(struct stmk_tx *tx, enum record_outcome outcome, bool kernel_knows)
+STMK_HOT void stmk_tx_end(struct stmk_tx *tx, enum record_outcome outcome, bool kernel_knows)
 {
 	struct stmk_abort_args args = { .slot = tx->port.id };
 
@@ -156,7 +160,7 @@ void stmk_tx_end(struct stmk_tx *tx, enum record_outcome outcome, bool kernel_kn
 	tx->live = false;
 	tx->leased = false;
 	tx->wrote = tx->changes.all.len;
-	tx->quick = 0;
+	tx->quick = (struct stmk_quick){};
 	if (unlikely(tx->by_kernel)) {
 		tx->doomed = NULL;
 		tx->unsettled = false;

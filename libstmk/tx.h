@@ -69,10 +69,19 @@ struct stmk_taken {
 	struct stmk_object object;
 };
 
+/*
+ * How many indexes past the names' can be read with no more ado: one count for each kind
+ * of transaction, so that a read's first test tells that too. Both are 0 whenever
+ * anything else has to be done or checked.
+ */
+struct stmk_quick {
+	uint64_t snapshot;
+	uint64_t logged;
+};
+
 /**
  * struct stmk_tx - a handle
- * @quick:        how many indexes past the names' may be read by the view alone.
- *		  It is 0 whenever anything else has to be done or checked.
+ * @quick:        what may be read by the view alone
  * @view:         unless @by_kernel
  * @changes:      the write set
  * @arena:        private copies
@@ -116,7 +125,7 @@ struct stmk_taken {
  * @supply:       for stmk_alloc()
  */
 struct stmk_tx {
-	uint64_t quick;
+	struct stmk_quick quick;
 	struct stmk_view view;
 	struct stmk_changes changes;
 	struct stmk_arena arena;
@@ -302,19 +311,25 @@ static inline void stmk_tx_run_hooks(struct stmk_tx *tx, bool committed)
 /* Commits a transaction that has only read, and by the view alone. Fails for any other. */
 static inline bool stmk_tx_commit_quickly(struct stmk_tx *tx)
 {
-	if (!tx->quick || tx->changes.all.len || tx->leased)
+	if (!tx->quick.snapshot && (!tx->quick.logged || tx->changes.all.len || tx->leased))
 		return false;
 	stmk_view_end(&tx->view);
 	tx->live = false;
 	tx->wrote = false;
-	tx->quick = 0;
+	tx->quick = (struct stmk_quick){};
 	return true;
 }
 
+static inline bool stmk_is_quick(uint64_t ref, uint64_t count)
+{
+	return STMK_REF_INDEX(ref) - STMK_NAME_BUCKETS < count;
+}
+
+/* Not for a snapshot. */
 static __always_inline bool stmk_tx_read_quickly(struct stmk_tx *tx, uint64_t ref,
 						 struct stmk_object *object)
 {
-	return likely(STMK_REF_INDEX(ref) - STMK_NAME_BUCKETS < tx->quick) &&
+	return likely(stmk_is_quick(ref, tx->quick.logged)) &&
 	       stmk_view_read_quickly(&tx->view, ref, object);
 }
 

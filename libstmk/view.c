@@ -6,6 +6,7 @@
  */
 #include <errno.h>
 
+#include "clock.h"
 #include "view.h"
 
 /* A look takes about as long as this many turns. After that, sleeping is cheaper. */
@@ -118,7 +119,7 @@ static inline void start_logged(struct stmk_view *view, uint32_t mode, uint64_t 
 	view->from = view->head + STMK_LOG_STEP;
 }
 
-int stmk_view_begin_logged(struct stmk_view *view, uint32_t mode)
+STMK_HOT int stmk_view_begin_logged(struct stmk_view *view, uint32_t mode)
 {
 	struct stmk_slot_page *page = view->page;
 	int err;
@@ -166,7 +167,7 @@ static void note_snapshot(struct stmk_slot_page *page, uint64_t stamp)
 	smp_store_release(&page->nr_snapshots, count + 1);	/* pairs with its acquire */
 }
 
-int stmk_view_begin_snapshot(struct stmk_view *view)
+STMK_HOT int stmk_view_begin_snapshot(struct stmk_view *view)
 {
 	int err;
 
@@ -317,6 +318,15 @@ bool stmk_view_finds_stale(struct stmk_view *view)
 	    view->head - view->from <= 8 * (view->head - view->refreshed) + SHORT_LOG)
 		adopt(view, true);
 	return is_overtaken(view);
+}
+
+/* Spins until the next commit, or the time @until. */
+void stmk_view_await_commit(const struct stmk_view *view, uint64_t until)
+{
+	uint64_t clock = load_clock(view);
+
+	while (load_clock(view) == clock && stmk_now() < until)
+		cpu_relax();
 }
 
 /* Whether the version's writer follows the reader by its stamps alone. */

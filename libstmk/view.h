@@ -74,6 +74,7 @@ void stmk_view_join(struct stmk_view *view, uint32_t mode, uint64_t stamp);
 int stmk_view_begin_snapshot(struct stmk_view *view);
 int stmk_view_read(struct stmk_view *view, uint64_t ref, struct stmk_object *object);
 bool stmk_view_finds_stale(struct stmk_view *view);
+void stmk_view_await_commit(const struct stmk_view *view, uint64_t until);
 int stmk_view_resume(struct stmk_view *view);
 uint32_t stmk_view_peek(const struct stmk_view *view, uint64_t ref);
 
@@ -135,9 +136,21 @@ static inline bool stmk_view_log(struct stmk_view *view, uint64_t ref, uint64_t 
 	return false;
 }
 
-/* The usual read, of a ref whose index is in the table. If it fails, use stmk_view_read(). */
-static __always_inline bool stmk_view_read_quickly(struct stmk_view *view, uint64_t ref,
-						   struct stmk_object *object)
+static inline const struct stmk_version *stmk_view_version(const struct stmk_view *view,
+							   uint32_t cell)
+{
+	return (const void *)(view->heap + ((size_t)cell << STMK_CELL_SHIFT));
+}
+
+/* The ref's index must be in the table. */
+static inline void stmk_view_prefetch(const struct stmk_view *view, uint64_t ref)
+{
+	__builtin_prefetch(stmk_view_version(view, READ_ONCE(view->table[(uint32_t)ref])));
+}
+
+/* Finds the latest version of a ref whose index is in the table, if that is in the view. */
+static __always_inline bool stmk_view_find(const struct stmk_view *view, uint64_t ref,
+					   struct stmk_object *object)
 {
 	/* Pairs with the release that linked the version. */
 	uint64_t entry = smp_load_acquire(&view->table[(uint32_t)ref]);
@@ -145,15 +158,25 @@ static __always_inline bool stmk_view_read_quickly(struct stmk_view *view, uint6
 
 	if (unlikely((entry ^ ref) >> 32))
 		return false;
-	version = (const void *)(view->heap + ((size_t)(uint32_t)entry << STMK_CELL_SHIFT));
+	version = stmk_view_version(view, entry);
 	object->data = version + 1;
 	object->stamp = READ_ONCE(version->stamp);
 	object->size = READ_ONCE(version->size);
-	if (unlikely(object->stamp > view->stamp))
-		return false;
-	if (view->mode == STMK_TX_SNAPSHOT)
-		return stmk_view_holds(view);
-	return likely(view->head != view->full) && stmk_view_log(view, ref, object->stamp);
+	return likely(object->stamp <= view->stamp);
+}
+
+/* The usual reads, of a snapshot and of any other. If one fails, use stmk_view_read(). */
+static __always_inline bool stmk_view_glance(const struct stmk_view *view, uint64_t ref,
+					     struct stmk_object *object)
+{
+	return stmk_view_find(view, ref, object) && likely(stmk_view_holds(view));
+}
+
+static __always_inline bool stmk_view_read_quickly(struct stmk_view *view, uint64_t ref,
+						   struct stmk_object *object)
+{
+	return stmk_view_find(view, ref, object) && likely(view->head != view->full) &&
+	       stmk_view_log(view, ref, object->stamp);
 }
 
 #endif

@@ -126,7 +126,7 @@ static __attribute__((noinline)) void *modify_slowly(struct stmk_tx *tx, stmk_re
 }
 
 /* The usual case is kept short, so that the cache misses of one call overlap the next one's. */
-void *stmk_modify(struct stmk_tx *tx, stmk_ref ref, size_t size)
+STMK_HOT void *stmk_modify(struct stmk_tx *tx, stmk_ref ref, size_t size)
 {
 	struct stmk_object object;
 	struct stmk_change *change;

@@ -231,7 +231,7 @@ static noinline void sweep_after(struct stmk_region *region, u32 nr_writes)
 }
 
 /* May drop the lock. */
-void stmk_collect_after_commit(struct stmk_region *region, u32 nr_writes)
+STMK_HOT void stmk_collect_after_commit(struct stmk_region *region, u32 nr_writes)
 {
 	if (region->journal.commits.len >= STMK_JOURNAL_FULL ||
 	    region->journal.writes.len >= STMK_JOURNAL_WRITES || is_due(region, FRESH_FOR_LOOK))

@@ -192,7 +192,7 @@ static void count_old(struct stmk_region *region, const struct stmk_staged *w)
 }
 
 /* Links the versions in. They are stamped past the clock, so readers pass over them. */
-void stmk_commit_link(struct stmk_commit *commit)
+STMK_HOT void stmk_commit_link(struct stmk_commit *commit)
 {
 	struct stmk_region *region = commit->slot->region;
 	const struct stmk_store *store = &region->store;
@@ -243,7 +243,7 @@ void stmk_commit_link(struct stmk_commit *commit)
 }
 
 /* The one store at which the whole commit takes effect. */
-void stmk_commit_publish(struct stmk_commit *commit)
+STMK_HOT void stmk_commit_publish(struct stmk_commit *commit)
 {
 	struct stmk_region *region = commit->slot->region;
 
@@ -343,7 +343,7 @@ static void prefetch_shared(struct stmk_region *region)
 }
 
 /* Returns with the lock held. */
-static int attempt(struct stmk_commit *commit)
+static STMK_HOT int attempt(struct stmk_commit *commit)
 {
 	int err = commit->bounced ? 0 : stmk_stage_large(commit);
 
@@ -386,7 +386,7 @@ static void report_places(const struct stmk_commit *commit, struct stmk_placed _
 			return;
 }
 
-int stmk_commit_writes(struct stmk_slot *slot, struct stmk_commit_args *args)
+STMK_HOT int stmk_commit_writes(struct stmk_slot *slot, struct stmk_commit_args *args)
 {
 	struct stmk_commit commit = {
 		.slot = slot,

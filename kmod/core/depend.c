@@ -2,8 +2,6 @@
 /* The wait-graph of the forwarding transactions: its cycles, dooming, and waiting one's turn. */
 #include "depend.h"
 
-/* A turn that comes this soon is not worth a sleep. */
-#define SPIN_NS		(30 * NSEC_PER_USEC)
 #define SUSPECTS_MAX	8
 
 static struct stmk_forwarding *create(void)
@@ -168,21 +166,14 @@ int stmk_depend_sleep(struct stmk_forwarder *tx, u64 until)
 {
 	struct stmk_region *region = tx->slot->region;
 	struct stmk_forwarding *all = region->forwarding;
-	u64 now = ktime_get_ns(), spin = min(until, now + SPIN_NS);
-	u32 seen = all->changes;
 	int err;
 
-	if (now >= until)
+	if (ktime_get_ns() >= until)
 		return -ETIMEDOUT;
 	/* Behind one that sleeps the turn is not near, and a spin would only take its CPU. */
-	if (!tx->awaited || !(*tx->awaited & all->sleepers)) {
-		mutex_unlock(&region->lock);
-		while (READ_ONCE(all->changes) == seen && !need_resched() && ktime_get_ns() < spin)
-			cpu_relax();
-		mutex_lock(&region->lock);
-		if (all->changes != seen)
-			return 0;
-	}
+	if ((!tx->awaited || !(*tx->awaited & all->sleepers)) &&
+	    stmk_spin_for_change(region, &all->changes, until))
+		return 0;
 	all->sleepers |= tx->bit;
 	err = stmk_event_wait(region, &tx->turn, until, false);
 	all->sleepers &= ~tx->bit;

@@ -66,6 +66,12 @@ struct stmk_commit {
 
 #define stmk_for_each_staged(w, commit) for (w = (commit)->at; w < (commit)->end; w++)
 
+/* The order of a commit's writes. It is by index, in which objects made in a row come sorted. */
+static inline bool stmk_ref_before(u64 ref, u64 other)
+{
+	return ror64(ref, 32) < ror64(other, 32);
+}
+
 /* Adds to one object stand together, and the first of them stands for all. */
 static inline bool stmk_staged_leads(const struct stmk_commit *commit, const struct stmk_staged *w)
 {
@@ -81,7 +87,7 @@ static inline struct stmk_staged *stmk_staged_find(const struct stmk_commit *com
 	if (!(commit->filter >> ref % 64 & 1))
 		return NULL;
 	for (len = commit->len; len > 4; len -= len / 2)
-		if (w[len / 2 - 1].write.ref < ref)
+		if (stmk_ref_before(w[len / 2 - 1].write.ref, ref))
 			w += len / 2;
 	for (; len; len--, w++)
 		if (w->write.ref == ref)
@@ -208,6 +214,7 @@ void stmk_event_init(struct stmk_event *event);
 void stmk_event_signal(struct stmk_event *event);
 int stmk_event_wait(struct stmk_region *region, struct stmk_event *event, u64 deadline,
 		    bool interruptible);
+bool stmk_spin_for_change(struct stmk_region *region, const u32 *word, u64 until);
 int stmk_wait_change(struct stmk_slot *slot, const struct stmk_wait_args *args);
 void stmk_wait_stop(struct stmk_slot *slot, bool notify);
 

@@ -145,26 +145,8 @@ static u32 cell_at(const struct stmk_span *span, u32 index)
 	return span->first * STMK_CELLS_PER_PAGE + index * (span->size >> STMK_CELL_SHIFT);
 }
 
-/* A cell was freed thousands of commits before its reuse, and has left the cache by then. */
-static noinline void next_span(struct stmk_heap *heap, struct list_head *partial)
+static inline u32 take_cell(struct stmk_span *span)
 {
-	const struct stmk_span *span;
-	u32 left = PREFETCH_CELLS, i;
-	unsigned long bits;
-
-	list_del(partial->next);
-	if (list_empty(partial))
-		return;
-	span = list_first_entry(partial, struct stmk_span, partial);
-	prefetchw(span->partial.next);
-	for (i = 0; i < span->cells; i += BITS_PER_LONG)
-		for (bits = span->free[i / BITS_PER_LONG]; bits && left; bits &= bits - 1, left--)
-			prefetchw(stmk_cell(heap->store, cell_at(span, i + __ffs(bits))));
-}
-
-static inline u32 take_cell(struct stmk_heap *heap, struct list_head *partial)
-{
-	struct stmk_span *span = list_first_entry(partial, struct stmk_span, partial);
 	unsigned long *word = span->free;
 	u32 cell;
 
@@ -173,8 +155,13 @@ static inline u32 take_cell(struct stmk_heap *heap, struct list_head *partial)
 	cell = cell_at(span, (word - span->free) * BITS_PER_LONG + __ffs(*word));
 	*word &= *word - 1;
 	if (unlikely(++span->used == span->cells))
-		next_span(heap, partial);
+		list_del(&span->partial);
 	return cell;
+}
+
+static struct stmk_span *first_span(struct list_head *partial)
+{
+	return list_first_entry(partial, struct stmk_span, partial);
 }
 
 static int alloc_small(struct stmk_heap *heap, u32 size, enum stmk_claim claim, u32 *cell)
@@ -187,7 +174,7 @@ static int alloc_small(struct stmk_heap *heap, u32 size, enum stmk_claim claim, 
 		if (err)
 			return err;
 	}
-	*cell = take_cell(heap, partial);
+	*cell = take_cell(first_span(partial));
 	return 0;
 }
 
@@ -210,6 +197,40 @@ int stmk_heap_alloc(struct stmk_heap *heap, u32 size, enum stmk_claim claim, u32
 	return 0;
 }
 
+/* Its cells were freed thousands of commits ago, and have left the cache by now. */
+static noinline STMK_HOT void move_cursor(struct stmk_heap *heap, struct stmk_heap_cursor *cursor,
+					  struct list_head *partial)
+{
+	struct stmk_span *span = first_span(partial);
+	u32 left = PREFETCH_CELLS, i;
+	unsigned long bits;
+
+	*cursor = (struct stmk_heap_cursor){ span, heap->removed };
+	list_move_tail(&span->partial, partial);
+	prefetchw(partial->next);
+	for (i = 0; i < span->cells; i += BITS_PER_LONG)
+		for (bits = span->free[i / BITS_PER_LONG]; bits && left; bits &= bits - 1, left--)
+			prefetchw(stmk_cell(heap->store, cell_at(span, i + __ffs(bits))));
+}
+
+/* The same as stmk_heap_alloc(), for one who comes again and again. */
+STMK_HOT int stmk_heap_alloc_at(struct stmk_heap *heap, struct stmk_heap_cursor *cursor, u32 size,
+				enum stmk_claim claim, u32 *cell)
+{
+	struct stmk_span *span = cursor->removed == heap->removed ? cursor->span : NULL;
+
+	size = stmk_heap_round(size);
+	if (unlikely(!span || span->size != size || span->used == span->cells)) {
+		if (size > STMK_HEAP_SMALL_MAX || list_empty(&heap->partial[size_class(size)]) ||
+		    (span && span->used < span->cells))
+			return stmk_heap_alloc(heap, size, claim, cell);
+		move_cursor(heap, cursor, &heap->partial[size_class(size)]);
+	}
+	*cell = take_cell(cursor->span);
+	heap->bytes += size;
+	return 0;
+}
+
 /*
  * Takes a free cell of a larger class, which may cross a page. Objects that shrink in a
  * full region leave such cells behind, and yet no page for their own class.
@@ -222,7 +243,7 @@ bool stmk_heap_borrow(struct stmk_heap *heap, u32 size, u32 *cell)
 	for (class = size_class(size); class < STMK_HEAP_CLASSES; class++) {
 		if (list_empty(&heap->partial[class]))
 			continue;
-		*cell = take_cell(heap, &heap->partial[class]);
+		*cell = take_cell(first_span(&heap->partial[class]));
 		heap->bytes += size;
 		return true;
 	}
@@ -232,6 +253,7 @@ bool stmk_heap_borrow(struct stmk_heap *heap, u32 size, u32 *cell)
 static noinline void remove_span(struct stmk_heap *heap, struct stmk_span *span)
 {
 	list_del(&span->partial);
+	heap->removed++;
 	set_span(heap, span, NULL);
 	put_run(heap, span->first, span->pages);
 	kfree(span);

@@ -13,14 +13,26 @@ struct stmk_heap {
 	struct stmk_store *store;
 	unsigned long *taken;		/* a bit for each page of the heap */
 	unsigned long first_free;	/* none before it is free */
+	u64 removed;			/* spans, ever */
 	struct list_head partial[STMK_HEAP_CLASSES];
 	u64 bytes;			/* in allocated cells; kept off the lines that all read */
+};
+
+/*
+ * The span that one committer last took a cell from. While there are several to choose
+ * from, each keeps to its own, and their cache lines need not move between CPUs.
+ */
+struct stmk_heap_cursor {
+	struct stmk_span *span;
+	u64 removed;			/* @span is still there while the heap's is the same */
 };
 
 int stmk_heap_init(struct stmk_heap *heap, struct stmk_store *store);
 void stmk_heap_destroy(struct stmk_heap *heap);
 u32 stmk_heap_round(u32 size);
 int stmk_heap_alloc(struct stmk_heap *heap, u32 size, enum stmk_claim claim, u32 *cell);
+int stmk_heap_alloc_at(struct stmk_heap *heap, struct stmk_heap_cursor *cursor, u32 size,
+		       enum stmk_claim claim, u32 *cell);
 bool stmk_heap_borrow(struct stmk_heap *heap, u32 size, u32 *cell);
 void stmk_heap_free(struct stmk_heap *heap, u32 cell, u32 size);
 

@@ -174,7 +174,7 @@ static int do_slot(struct stmk_slot *slot, unsigned int cmd, union args *args)
 	}
 }
 
-long stmk_slot_ioctl(struct stmk_slot *slot, unsigned int cmd, void __user *arg)
+STMK_HOT long stmk_slot_ioctl(struct stmk_slot *slot, unsigned int cmd, void __user *arg)
 {
 	union args args;
 	int err;

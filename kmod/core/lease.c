@@ -106,7 +106,9 @@ int stmk_lease_yield(struct stmk_commit *commit)
 
 	if (!would_overtake(commit, holder(region)))
 		return 0;
-	region->lease.blocked++;
+	/* A crowd that spins would only keep the holder from a CPU. */
+	if (!region->lease.blocked++)
+		stmk_spin_for_change(region, &region->turns.count, commit->deadline);
 	while (!err && holder(region))
 		err = wait_turn(region, commit->deadline, false);
 	if (!--region->lease.blocked)

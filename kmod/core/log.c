@@ -3,7 +3,7 @@
 #include "engine.h"
 
 /* Gives the position after the last entry, and returns whether a transaction is live. */
-bool stmk_log_head(const struct stmk_slot *slot, u32 *end)
+STMK_HOT bool stmk_log_head(const struct stmk_slot *slot, u32 *end)
 {
 	u32 head;
 
@@ -19,7 +19,8 @@ bool stmk_log_head(const struct stmk_slot *slot, u32 *end)
 }
 
 /* Moves @pos back to the start of a transaction, or else to the oldest entry. */
-bool stmk_log_last_begin(const struct stmk_slot *slot, u32 *pos, struct stmk_log_entry *begin)
+STMK_HOT bool stmk_log_last_begin(const struct stmk_slot *slot, u32 *pos,
+				  struct stmk_log_entry *begin)
 {
 	const struct stmk_log_entry *log = slot->page->log;
 	u32 at = *pos, drained = slot->drained;
@@ -44,7 +45,7 @@ u64 stmk_log_began(const struct stmk_region *region, u64 claimed)
 }
 
 /* Fails with -EINVAL if no transaction is live. */
-int stmk_log_live(const struct stmk_slot *slot, struct stmk_live *live)
+STMK_HOT int stmk_log_live(const struct stmk_slot *slot, struct stmk_live *live)
 {
 	struct stmk_log_entry begin;
 	u64 snapshot;
@@ -111,7 +112,7 @@ void stmk_log_drained(struct stmk_slot *slot, u32 pos)
 }
 
 /* Ends the live transaction. Its reads stay in the log. */
-void stmk_log_end(struct stmk_slot *slot)
+STMK_HOT void stmk_log_end(struct stmk_slot *slot)
 {
 	struct stmk_slot_page *page = slot->page;
 

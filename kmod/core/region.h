@@ -244,6 +244,7 @@ struct stmk_staged {
  * @closed:     its mapping is gone
  * @drained:    the kernel's copy
  * @snapshots:  how many of the snapshots' stamps it has seen
+ * @cursor:     where its versions go
  * @refs:       reserved, oldest first; some may have been created since
  * @tx:         the transaction that was live at the last look, or NULL
  * @node:       its cell; 0 if it got none, and is @lone
@@ -281,6 +282,7 @@ struct stmk_slot {
 	bool closed;
 	u32 drained;
 	u32 snapshots;
+	struct stmk_heap_cursor cursor;
 	STMK_DECLARE_VEC(u64, refs);
 
 	struct stmk_node *tx;

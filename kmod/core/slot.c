@@ -148,7 +148,7 @@ void stmk_slot_publish(struct stmk_slot *slot)
 }
 
 /* Ends its transaction, if it has one. */
-void stmk_slot_end(struct stmk_slot *slot)
+STMK_HOT void stmk_slot_end(struct stmk_slot *slot)
 {
 	struct stmk_region *region = slot->region;
 

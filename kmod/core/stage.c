@@ -66,7 +66,7 @@ static int compare_refs(const void *a, const void *b)
 
 	if (x->write.ref == y->write.ref)
 		return (x->position > y->position) - (x->position < y->position);
-	return x->write.ref > y->write.ref ? 1 : -1;
+	return stmk_ref_before(x->write.ref, y->write.ref) ? -1 : 1;
 }
 
 static int sort_writes(struct stmk_commit *commit)
@@ -75,14 +75,14 @@ static int sort_writes(struct stmk_commit *commit)
 	u32 i, j;
 
 	for (i = 1; i < commit->len; i++) {
-		if (at[i - 1].write.ref <= at[i].write.ref)
+		if (!stmk_ref_before(at[i].write.ref, at[i - 1].write.ref))
 			continue;
 		if (commit->len > 8) {
 			sort(at, commit->len, sizeof(*at), compare_refs, NULL);
 			break;
 		}
 		/* Most commits are this small, and sort() costs them more than all the rest. */
-		for (j = i; j && at[j - 1].write.ref > at[j].write.ref; j--) {
+		for (j = i; j && stmk_ref_before(at[j].write.ref, at[j - 1].write.ref); j--) {
 			swap(at[j - 1].write, at[j].write);
 			swap(at[j - 1].position, at[j].position);
 			swap(at[j - 1].bounce, at[j].bounce);
@@ -126,7 +126,7 @@ static int bounce(struct stmk_commit *commit)
 }
 
 /* Copies in and checks the writes, takes their bytes if those are few, and sorts them by ref. */
-int stmk_stage_fetch(struct stmk_commit *commit, const struct stmk_commit_args *args)
+STMK_HOT int stmk_stage_fetch(struct stmk_commit *commit, const struct stmk_commit_args *args)
 {
 	struct stmk_slot *slot = commit->slot;
 	int err;
@@ -147,11 +147,17 @@ int stmk_stage_fetch(struct stmk_commit *commit, const struct stmk_commit_args *
 static inline int alloc_version(struct stmk_commit *commit, struct stmk_staged *w, u32 size)
 {
 	struct stmk_region *region = commit->slot->region;
+	u32 bytes = stmk_version_bytes(size);
 	int err;
 
-	err = stmk_heap_alloc(&region->heap, stmk_version_bytes(size), commit->claim, &w->cell);
+	/* A large commit would empty span after span anyway. */
+	if (likely(commit->bounced))
+		err = stmk_heap_alloc_at(&region->heap, &commit->slot->cursor, bytes, commit->claim,
+					 &w->cell);
+	else
+		err = stmk_heap_alloc(&region->heap, bytes, commit->claim, &w->cell);
 	if (unlikely(err) && commit->claim != STMK_CLAIM_GROW &&
-	    stmk_heap_borrow(&region->heap, stmk_version_bytes(size), &w->cell))
+	    stmk_heap_borrow(&region->heap, bytes, &w->cell))
 		err = 0;
 	if (unlikely(err))
 		return err;
@@ -231,7 +237,7 @@ static int stage_bounced(struct stmk_commit *commit, struct stmk_staged *w)
 }
 
 /* Makes the versions that stmk_stage_large() has not. Each write knows its place by now. */
-int stmk_stage_rest(struct stmk_commit *commit)
+STMK_HOT int stmk_stage_rest(struct stmk_commit *commit)
 {
 	struct stmk_staged *w;
 	u64 add_bytes = 0;

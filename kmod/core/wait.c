@@ -7,6 +7,9 @@
  */
 #include "engine.h"
 
+/* What comes this soon is not worth a sleep. */
+#define SPIN_NS		(30 * NSEC_PER_USEC)
+
 void stmk_event_init(struct stmk_event *event)
 {
 	init_waitqueue_head(&event->sleepers);
@@ -29,6 +32,19 @@ int stmk_event_wait(struct stmk_region *region, struct stmk_event *event, u64 de
 	err = stmk_env_sleep(event, seen, deadline, interruptible);
 	mutex_lock(&region->lock);
 	return err;
+}
+
+/* Drops the lock for a moment. Returns whether *@word, which the lock guards, has changed. */
+bool stmk_spin_for_change(struct stmk_region *region, const u32 *word, u64 until)
+{
+	u32 seen = *word;
+
+	until = min(until, ktime_get_ns() + SPIN_NS);
+	mutex_unlock(&region->lock);
+	while (READ_ONCE(*word) == seen && !need_resched() && ktime_get_ns() < until)
+		cpu_relax();
+	mutex_lock(&region->lock);
+	return *word != seen;
 }
 
 void stmk_wait_stop(struct stmk_slot *slot, bool notify)

@@ -193,10 +193,38 @@ static void the_last_cell_of_the_largest_region_works(struct kunit *test)
 	bitmap_clear(region->heap.taken, 1, below);
 }
 
+static u32 page_at(struct kunit *test, struct stmk_heap_cursor *cursor, u32 *cell)
+{
+	KUNIT_ASSERT_EQ(test, stmk_heap_alloc_at(&fx_region(test)->heap, cursor, 32,
+						 STMK_CLAIM_GROW, cell), 0);
+	return *cell / STMK_CELLS_PER_PAGE;
+}
+
+static void cursors_keep_apart_and_outlive_their_spans(struct kunit *test)
+{
+	u32 count = 2 * PAGE_SIZE / 32, *cells = room_for(test, count), page, i;
+	struct stmk_heap_cursor one = {}, other = {};
+
+	for (i = 0; i < count; i++)
+		cells[i] = take(test, 32);
+	give_back(test, 32, cells, 4);
+	give_back(test, 32, cells + count - 4, 4);
+	page = page_at(test, &one, &cells[0]);
+	for (i = 1; i <= 4; i++) {
+		KUNIT_EXPECT_NE(test, page_at(test, &other, &cells[count - i]), page);
+		if (i < 4)
+			KUNIT_EXPECT_EQ(test, page_at(test, &one, &cells[i]), page);
+	}
+	give_back(test, 32, cells, count);
+	page_at(test, &one, cells);
+	give_back(test, 32, cells, 1);
+}
+
 static struct kunit_case cases[] = {
 	KUNIT_CASE(rounding_wastes_under_a_quarter),
 	KUNIT_CASE(cells_never_overlap),
 	KUNIT_CASE(a_freed_cell_is_used_again),
+	KUNIT_CASE(cursors_keep_apart_and_outlive_their_spans),
 	KUNIT_CASE(each_claim_goes_further),
 	KUNIT_CASE(small_cells_make_way_for_a_large_one),
 	KUNIT_CASE(trimmed_pages_come_back_zeroed),

@@ -9,7 +9,6 @@
 #include <assert.h>
 #include <errno.h>
 #include <limits.h>
-#include <pthread.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -89,6 +88,11 @@ static inline int fls(unsigned int n)
 	return n ? 32 - __builtin_clz(n) : 0;
 }
 
+static inline u64 ror64(u64 word, unsigned int shift)
+{
+	return word >> shift | word << (-shift & 63);
+}
+
 static inline u32 hash_64(u64 value, unsigned int bits)
 {
 	return value * 0x9e3779b97f4a7c15ULL >> (64 - bits);
@@ -124,6 +128,7 @@ static inline void sort(void *base, size_t count, size_t size,
 #define list_add_tail		cds_list_add_tail
 #define list_del		cds_list_del
 #define list_del_init		cds_list_del_init
+#define list_move_tail(entry, head) ({ cds_list_del(entry); cds_list_add_tail(entry, head); })
 #define list_empty		cds_list_empty
 #define list_entry		cds_list_entry
 #define list_first_entry	cds_list_first_entry
@@ -230,22 +235,35 @@ static inline unsigned long clear_user(void *to, size_t size)
 
 /* Tasks */
 
+/* As in the kernel, it is one atomic update unless it is contended, and then it spins first. */
 struct mutex {
-	pthread_mutex_t mutex;
-	bool held;	/* a hint, for waiters to spin on without taking the cache line */
+	enum { MUTEX_FREE, MUTEX_HELD, MUTEX_AWAITED } state;
 };
 
 typedef struct {
-	char unused;
+	u32 count;
 } wait_queue_head_t;
 
+/* The fuzzer runs others here. */
+#ifndef STMK_UNLOCKED
+#define STMK_UNLOCKED()	((void)0)
+#endif
+
 void stmk_shim_lock_contended(struct mutex *lock);
+void stmk_shim_unlock_contended(struct mutex *lock);
+
+static inline bool mutex_trylock(struct mutex *lock)
+{
+	typeof(lock->state) free = MUTEX_FREE;
+
+	return __atomic_compare_exchange_n(&lock->state, &free, MUTEX_HELD, false,
+					   __ATOMIC_ACQUIRE, __ATOMIC_RELAXED);
+}
 
 static inline void mutex_lock(struct mutex *lock)
 {
-	if (pthread_mutex_trylock(&lock->mutex))
+	if (unlikely(!mutex_trylock(lock)))
 		stmk_shim_lock_contended(lock);
-	WRITE_ONCE(lock->held, true);
 	if (unlikely(stmk_local_lock_hook))
 		stmk_local_lock_hook(true);
 }
@@ -254,12 +272,13 @@ static inline void mutex_unlock(struct mutex *lock)
 {
 	if (unlikely(stmk_local_lock_hook))
 		stmk_local_lock_hook(false);
-	WRITE_ONCE(lock->held, false);
-	pthread_mutex_unlock(&lock->mutex);
+	if (unlikely(__atomic_exchange_n(&lock->state, MUTEX_FREE, __ATOMIC_RELEASE) != MUTEX_HELD))
+		stmk_shim_unlock_contended(lock);
+	STMK_UNLOCKED();
 }
 
-#define mutex_init(lock)		pthread_mutex_init(&(lock)->mutex, NULL)
-#define mutex_destroy(lock)		pthread_mutex_destroy(&(lock)->mutex)
+#define mutex_init(lock)		((lock)->state = MUTEX_FREE)
+#define mutex_destroy(lock)		((void)(lock))
 #define lockdep_assert_held(lock)	((void)(lock))
 #define init_waitqueue_head(queue)	((void)(queue))
 #define need_resched()			false

@@ -74,16 +74,20 @@ void stmk_env_fence(struct stmk_env *env)
 int stmk_env_sleep(struct stmk_event *event, u32 seen, u64 deadline, bool interruptible)
 {
 	struct timespec until = stmk_timespec(deadline);
+	long ret;
 
-	if (!syscall(SYS_futex, &event->count, FUTEX_WAIT_BITSET_PRIVATE, seen,
-		     deadline == STMK_NO_DEADLINE ? NULL : &until, NULL, FUTEX_BITSET_MATCH_ANY))
-		return 0;
-	return errno == ETIMEDOUT || (errno == EINTR && interruptible) ? -errno : 0;
+	__atomic_add_fetch(&event->sleepers.count, 1, __ATOMIC_SEQ_CST);
+	ret = syscall(SYS_futex, &event->count, FUTEX_WAIT_BITSET_PRIVATE, seen,
+		      deadline == STMK_NO_DEADLINE ? NULL : &until, NULL, FUTEX_BITSET_MATCH_ANY);
+	__atomic_sub_fetch(&event->sleepers.count, 1, __ATOMIC_RELAXED);
+	return ret && (errno == ETIMEDOUT || (errno == EINTR && interruptible)) ? -errno : 0;
 }
 
 void stmk_env_wake(struct stmk_event *event)
 {
-	syscall(SYS_futex, &event->count, FUTEX_WAKE_PRIVATE, INT_MAX);
+	smp_mb();	/* either we see the sleeper, or it sees the new count */
+	if (READ_ONCE(event->sleepers.count))
+		syscall(SYS_futex, &event->count, FUTEX_WAKE_PRIVATE, INT_MAX);
 }
 
 static int map_store(struct stmk_env *env, u64 bytes)
@@ -162,7 +166,8 @@ void stmk_local_slot_close(struct stmk_slot *slot)
 	stmk_slot_close(slot);
 }
 
-int stmk_local_ioctl(struct stmk_env *env, struct stmk_slot *slot, unsigned int cmd, void *arg)
+STMK_HOT int stmk_local_ioctl(struct stmk_env *env, struct stmk_slot *slot, unsigned int cmd,
+			      void *arg)
 {
 	if (stmk_local_entry_hook)
 		stmk_local_entry_hook();

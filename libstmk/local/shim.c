@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* The parts of the shim that are not worth inlining. */
 #include <fcntl.h>
+#include <linux/futex.h>
 #include <sys/eventfd.h>
 #include <sys/random.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "../cancel.h"
@@ -83,10 +85,16 @@ void stmk_shim_lock_contended(struct mutex *lock)
 
 	for (i = 0; i < LOCK_SPINS; i++) {
 		cpu_relax();
-		if (!READ_ONCE(lock->held) && !pthread_mutex_trylock(&lock->mutex))
+		if (READ_ONCE(lock->state) == MUTEX_FREE && mutex_trylock(lock))
 			return;
 	}
-	pthread_mutex_lock(&lock->mutex);
+	while (__atomic_exchange_n(&lock->state, MUTEX_AWAITED, __ATOMIC_ACQUIRE) != MUTEX_FREE)
+		syscall(SYS_futex, &lock->state, FUTEX_WAIT_PRIVATE, MUTEX_AWAITED, NULL);
+}
+
+void stmk_shim_unlock_contended(struct mutex *lock)
+{
+	syscall(SYS_futex, &lock->state, FUTEX_WAKE_PRIVATE, 1);
 }
 
 /* A descriptor of our own, plus one, stands for the kernel's reference. */

@@ -170,6 +170,31 @@ TEST_F(hybrid, a_slow_body_with_few_reads_that_may_forwards)
 	EXPECT_EQ(offer, self->seen);
 }
 
+/* Or it would have given up by the time that a rival, which decides alone, tries it. */
+TEST_F(hybrid, a_very_slow_body_goes_on_forwarding_though_its_rival_does_not)
+{
+	unsigned int mode = STMK_AUTO | STMK_MAY_FORWARD;
+	int64_t offer = -7;
+
+	self->reads = 1;
+	self->think_ns = 100000;
+	self->cycle = true;
+	for (int i = 0; i < RUNS; i++) {
+		self->strike = true;
+		ASSERT_EQ(0, stmk_run(self->region, mode, release_rival, self));
+	}
+	/* One try may fall between two terms. */
+	for (int i = 0; i < 2 && self->seen != offer; i++) {
+		self->strike = true;
+		ASSERT_EQ(0, stmk_run(self->region, mode, release_rival, self));
+		ASSERT_EQ(0, stmk_begin(self->rival, STMK_FORWARD));
+		ASSERT_EQ(0, stmk_write(self->rival, self->refs[0], &offer, sizeof(offer)));
+		ASSERT_EQ(0, stmk_run(self->region, mode, release_rival, self));
+		stmk_abort(self->rival);
+	}
+	EXPECT_EQ(offer, self->seen);
+}
+
 TEST_F(hybrid, a_remedy_that_does_not_help_is_dropped)
 {
 	struct stmk_stats stats;

@@ -4,14 +4,15 @@
  * lease, so what must hold during one is excused once it may have expired.
  */
 #include <errno.h>
-#include <kselftest_harness.h>
 
+#include "../../libstmk/tx.h"
 #include "counter.h"
 #include "modes.h"
 #include "pace.h"
 #include "priority.h"
 #include "test_region.h"
 #include "workers.h"
+#include <kselftest_harness.h>
 
 #define QUEUED 5
 
@@ -174,6 +175,22 @@ TEST_F(priority, goes_with_the_transaction_however_that_ends)
 		stmk_abort(self->tx);
 	}
 	self->tx = NULL;
+}
+
+/* Loses until it has priority, and then only reads. */
+static int read_once_first(struct stmk_tx *tx, void *arg)
+{
+	struct shared *shared = arg;
+
+	return shared->attempts < PRIORITY_LOSSES ? lose(tx, arg) : read_x(tx, arg);
+}
+
+TEST_F(priority, goes_with_a_run_that_wrote_nothing)
+{
+	struct stmk_priority_args args = { .slot = self->tx->port.id };
+
+	ASSERT_EQ(0, stmk_run(self->region, STMK_AUTO, read_once_first, self->shared));
+	EXPECT_EQ(0, stmk_tx_call(self->tx, STMK_IOC_PRIORITY, &args));
 }
 
 static int be_held_off(unsigned int id __attribute__((unused)), void *arg)

@@ -40,6 +40,22 @@ static void destroy(struct bank *bank)
 static int lookup_body(struct stmk_tx *tx, void *arg)
 {
 	struct lookup *lookup = arg;
+	const void *balances[LOOKUP_READS];
+	uint64_t sum = 0;
+	int i, err = stmk_read_many(tx, lookup->refs, LOOKUP_READS, sizeof(sum), balances);
+
+	if (err)
+		return err;
+#pragma GCC unroll 8
+	for (i = 0; i < LOOKUP_READS; i++)
+		sum += *(const uint64_t *)balances[i];
+	lookup->sum = sum;
+	return 0;
+}
+
+static int lookup_each_body(struct stmk_tx *tx, void *arg)
+{
+	struct lookup *lookup = arg;
 	const uint64_t *balance;
 	uint64_t sum = 0;
 	int i;
@@ -63,7 +79,8 @@ static uint64_t lookup(struct worker *worker, const uint32_t *accounts)
 #pragma GCC unroll 8
 	for (i = 0; i < LOOKUP_READS; i++)
 		lookup.refs[i] = refs[accounts[i]];
-	run_reader(worker, lookup_body, &lookup);
+	run_reader(worker, worker->subject->workload->size ? lookup_each_body : lookup_body,
+		   &lookup);
 	return lookup.sum;
 }
 

@@ -14,6 +14,8 @@ const struct workload workloads[] = {
 	  GROUP_PEERS, &transfer_ops, 0, BANK({ "bare", "1" }) },
 	{ "lookup", "reads 8 accounts",
 	  GROUP_PEERS, &lookup_ops, 0, BANK({ "read-only", "1,2" }) },
+	{ "lookup-each", "the same with a call for each, in place of stmk_read_many()",
+	  GROUP_PEERS, &lookup_ops, 1, { { "stmk,read-only", "1,2" } } },
 	{ "mixed", "95% lookups and 5% transfers",
 	  GROUP_PEERS, &mixed_ops, 0, BANK({ "read-only", "2" }) },
 	{ "think", "a transfer with 20 us of work inside",

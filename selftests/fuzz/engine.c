@@ -97,7 +97,7 @@ void stmk_env_wake(struct stmk_event *event)
 {
 }
 
-/* tools/mk/fuzz.mk has the engine call these three in place of the C library's. */
+/* tools/mk/fuzz.mk has the engine call these two in place of the C library's. */
 int fuzz_clock_gettime(clockid_t clock, struct timespec *time)
 {
 	*time = stmk_timespec(env.now += 1000);
@@ -110,12 +110,10 @@ ssize_t fuzz_getrandom(void *to, size_t size, unsigned int flags)
 	return size;
 }
 
-int fuzz_mutex_unlock(pthread_mutex_t *mutex)
+void fuzz_unlocked(void)
 {
-	pthread_mutex_unlock(mutex);
 	if (is_due(&env.switch_in))
 		calls_step();
-	return 0;
 }
 
 static void loading(void *at, size_t size)

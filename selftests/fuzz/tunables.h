@@ -5,6 +5,10 @@
 
 #define STMK_TUNABLE(value, name)	fuzz_##name
 
+#define STMK_UNLOCKED()			fuzz_unlocked()
+
+void fuzz_unlocked(void);
+
 enum {
 	fuzz_nodes = 24,
 	fuzz_edges = 48,

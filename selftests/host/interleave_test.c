@@ -25,6 +25,7 @@ static struct {
 	stmk_ref spares[SPARES];
 	int64_t generation;
 	bool reordered;
+	bool at_once;
 	int err;
 } world;
 
@@ -107,6 +108,8 @@ static void interrupt(void)
 static const char *read_both(enum stmk_mode mode, bool y_first)
 {
 	bool in_the_past = plan.events[1] == commit_late_writer;
+	const stmk_ref refs[] = { world.x, world.y, world.x };
+	const void *objects[3];
 	const int64_t *held[2];
 	int64_t seen[2] = {};
 	const char *wrong = NULL;
@@ -121,8 +124,11 @@ static const char *read_both(enum stmk_mode mode, bool y_first)
 
 	probe_on_access = interrupt;
 	check(stmk_begin(world.reader, mode));
+	if (world.at_once)
+		stmk_read_many(world.reader, refs + y_first, 2, sizeof(int64_t), objects + y_first);
 	for (int i = y_first, left = 2; left--; i = !i) {
-		held[i] = stmk_read(world.reader, i ? world.y : world.x, sizeof(int64_t));
+		held[i] = world.at_once ? objects[y_first && !i ? 2 : i] :
+					  stmk_read(world.reader, refs[i], sizeof(int64_t));
 		seen[i] = held[i] ? *held[i] : 0;
 	}
 	probe_on_access = NULL;
@@ -165,15 +171,19 @@ FIXTURE(interleave) {
 
 FIXTURE_VARIANT(interleave) {
 	enum stmk_mode mode;
+	bool at_once;
 };
 
-FIXTURE_VARIANT_ADD(interleave, restart) { STMK_RESTART };
-FIXTURE_VARIANT_ADD(interleave, read_only) { STMK_READ_ONLY };
-FIXTURE_VARIANT_ADD(interleave, snapshot) { STMK_SNAPSHOT };
+FIXTURE_VARIANT_ADD(interleave, restart) { STMK_RESTART, false };
+FIXTURE_VARIANT_ADD(interleave, read_only) { STMK_READ_ONLY, false };
+FIXTURE_VARIANT_ADD(interleave, snapshot) { STMK_SNAPSHOT, false };
+FIXTURE_VARIANT_ADD(interleave, read_only_at_once) { STMK_READ_ONLY, true };
+FIXTURE_VARIANT_ADD(interleave, snapshot_at_once) { STMK_SNAPSHOT, true };
 
 FIXTURE_SETUP(interleave)
 {
 	world.region = test_region_open(NULL);
+	world.at_once = variant->at_once;
 	ASSERT_EQ(0, stmk_tx_open(world.region, &world.reader));
 	ASSERT_EQ(0, stmk_tx_open(world.region, &world.writer));
 	ASSERT_EQ(0, stmk_tx_open(world.region, &world.late));

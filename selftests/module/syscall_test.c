@@ -12,6 +12,7 @@
 
 #include "counter.h"
 #include "pace.h"
+#include "priority.h"
 #include "test_region.h"
 #include "workers.h"
 
@@ -177,6 +178,30 @@ TEST_F(calls, a_commit_with_allocations_is_one_ioctl)
 		EXPECT_EQ(COMMITS, shared->ioctls);
 		EXPECT_EQ((i + 1) * (COMMITS + 1), counter_get(shared->region, shared->cells[1]));
 	}
+}
+
+static unsigned long ioctls_to_read_all(struct stmk_tx *tx, struct shared *shared)
+{
+	unsigned long before;
+
+	test_must(stmk_begin(tx, STMK_AUTO), "stmk_begin");
+	before = ioctls;
+	test_must(compare_cells(tx, shared), "compare_cells");
+	before = ioctls - before;
+	stmk_abort(tx);
+	return before;
+}
+
+/* A commit may have missed its read. Reads by ioctl leave no such gap, so it cannot starve. */
+TEST_F(calls, priority_reads_in_place_until_it_loses_within_a_lease)
+{
+	struct stmk_tx *tx = test_tx_open(self->shared->region);
+
+	priority_lose(self->shared->region, tx, PRIORITY_LOSSES);
+	EXPECT_EQ(0, ioctls_to_read_all(tx, self->shared));
+	priority_lose(self->shared->region, tx, PRIORITY_LOSSES + PRIORITY_DOUBLINGS);
+	EXPECT_LE(CELLS, ioctls_to_read_all(tx, self->shared));
+	stmk_tx_close(tx);
 }
 
 TEST_HARNESS_MAIN

@@ -26,8 +26,7 @@ fuzz: fuzzers
 ifeq ($(VARIANT),fuzz)
 # Small budgets, and the hooks of selftests/fuzz/engine.c.
 fuzz_budgets := -include $(SRC)/selftests/fuzz/tunables.h
-fuzz_hooks := -Dclock_gettime=fuzz_clock_gettime -Dgetrandom=fuzz_getrandom \
-	-Dpthread_mutex_unlock=fuzz_mutex_unlock
+fuzz_hooks := -Dclock_gettime=fuzz_clock_gettime -Dgetrandom=fuzz_getrandom
 
 $(O)/obj/kmod/%.o $(O)/obj/libstmk/local/%.o: private dir_flags += $(fuzz_budgets) $(fuzz_hooks)
 $(O)/obj/kmod/core/%.o: private override VARIANT_FLAGS += \
