@@ -55,6 +55,7 @@ help:
 	@echo 'make abi-baseline  record additions to the interface'
 	@echo 'make check-matrix  the other kernels, 4 CPUs, a 32-bit client, and signals'
 	@echo 'make check-limits  right up to the large limits, in a guest of 8 GiB'
+	@echo 'make soak          kill members in every mode for 20 minutes  [SOAK_SECONDS= KERNEL=]'
 	@echo 'make lint          checkpatch, shellcheck, sparse and Sphinx          [FILES=...]'
 	@echo 'make fuzz          long runs of the fuzzers                           [FUZZ_SECONDS=]'
 	@echo 'make bench         the benchmarks, beside the peers                   [BENCH= SETTINGS=]'

@@ -21,7 +21,7 @@ void test_must(int err, const char *what)
 }
 
 /* A mistyped seed must not quietly run some other test. */
-static uint64_t env_number(const char *name, uint64_t fallback)
+uint64_t test_setting(const char *name, uint64_t fallback)
 {
 	const char *text = getenv(name);
 	uint64_t value;
@@ -40,7 +40,7 @@ static uint64_t env_number(const char *name, uint64_t fallback)
 
 bool test_is_local(void)
 {
-	return env_number("STMK_TEST_LOCAL", 0);
+	return test_setting("STMK_TEST_LOCAL", 0);
 }
 
 struct stmk_region *test_region_open_as(unsigned int flags, const struct stmk_options *options)
@@ -92,7 +92,7 @@ uint64_t test_seed(void)
 	if (!chosen) {
 		uint64_t fresh = (uint64_t)time(NULL) << 24 ^ getpid();
 
-		seed = env_number("STMK_TEST_SEED", test_random(&fresh) >> 32);
+		seed = test_setting("STMK_TEST_SEED", test_random(&fresh) >> 32);
 		chosen = true;
 		printf("# STMK_TEST_SEED=%" PRIu64 "\n", seed);
 		fflush(stdout);
@@ -117,7 +117,7 @@ uint64_t test_below(uint64_t *state, uint64_t bound)
 
 unsigned long test_scale(unsigned long count)
 {
-	uint64_t shrink = env_number("STMK_TEST_SHRINK", test_is_local() ? 1 : GUEST_SHRINK);
+	uint64_t shrink = test_setting("STMK_TEST_SHRINK", test_is_local() ? 1 : GUEST_SHRINK);
 
 	if (shrink > 1)
 		count /= shrink;

@@ -14,6 +14,8 @@
 #include <stdint.h>
 #include <stmk.h>
 
+/* The number in the environment variable @name, or @fallback if that is not set. */
+uint64_t test_setting(const char *name, uint64_t fallback);
 bool test_is_local(void);
 /* Ends the test with a message unless @err is 0. */
 void test_must(int err, const char *what);

@@ -3,10 +3,11 @@
 # Which stages of selftests/run each target takes.
 
 CPUS := 2
+SOAK_SECONDS := 1200
 run := $(Q)selftests/run --only '$(T)'
 
 .PHONY: check check-quick check-host check-native check-guest check-kunit check-matrix
-.PHONY: check-limits lint
+.PHONY: check-limits soak lint
 
 # The caches come first, so that no suite's time limit has to cover filling them.
 check:
@@ -35,8 +36,14 @@ check-matrix:
 	$(run) guest:x86_64:debug guest:x86_64:6.12 guest:arm64:6.12 guest:arm64:6.12-16k \
 		guest:x86_64:6.1:4 guest:x86_64:6.1:2:i386 signals:x86_64:6.1
 
-check-limits:
-	$(Q)tools/vm/run --memory 8G --timeout 0 build/native/selftests/long/limits_test </dev/null
+check-limits: $(O)/selftests/long/limits_test
+	$(Q)tools/vm/run --memory 8G --timeout 0 $< </dev/null
+
+# tools/vm/run fails if the kernel has any complaint.
+soak: $(O)/selftests/module/soak_test
+	$(Q)mkdir -p build/results
+	$(Q)STMK_SOAK_SECONDS=$(SOAK_SECONDS) tools/vm/run --kernel $(KERNEL) --cpus $(CPUS) \
+		--timeout 0 --log build/results/soak.log $< </dev/null
 
 lint:
 	$(Q)tools/lint $(FILES)
