@@ -151,6 +151,11 @@ void stmk_user_uncharge(struct stmk_user *user, unsigned long pages)
 	atomic_long_sub(pages, &user->pages);
 }
 
+bool stmk_env_has_fences(void)
+{
+	return READ_ONCE(max_user_fences);
+}
+
 /* Returns whether the user's rate allows one more. Nobody waits: readers can fence instead. */
 bool stmk_user_book_fence(struct stmk_user *user)
 {

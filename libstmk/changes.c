@@ -108,7 +108,7 @@ STMK_HOT void stmk_changes_clear(struct stmk_changes *changes)
 	stmk_array_clear(&changes->all);
 	stmk_array_clear(&changes->saved);
 	stmk_array_clear(&changes->contents);
-	if (unlikely(changes->index.len))
+	if (unlikely(!stmk_index_is_clear(&changes->index)))
 		stmk_index_clear(&changes->index);
 }
 

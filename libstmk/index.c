@@ -6,8 +6,6 @@
 #include "array.h"
 #include "index.h"
 
-#define MIN_BITS	7
-
 static uint64_t ref_of(const void *array, size_t stride, size_t i)
 {
 	return *(const uint64_t *)(array + i * stride);
@@ -26,7 +24,7 @@ static uint32_t *place(const struct stmk_index *index, const void *array, size_t
 
 int stmk_index_reserve(struct stmk_index *index, size_t len)
 {
-	unsigned int bits = index->bits ?: MIN_BITS;
+	unsigned int bits = index->bits ?: STMK_INDEX_MIN_BITS;
 	uint32_t *places;
 
 	while (len >> (bits - 1))
@@ -65,7 +63,7 @@ void stmk_index_clear(struct stmk_index *index)
 	size_t room = (size_t)1 << index->bits, size = sizeof(*index->places);
 
 	/* One that is kept is zeroed at each use, so it must have been about the right size. */
-	if (index->bits > MIN_BITS &&
+	if (index->bits > STMK_INDEX_MIN_BITS &&
 	    (index->len < room / 8 || !stmk_is_worth_keeping(room * size, index->len * size))) {
 		free(index->places);
 		*index = (struct stmk_index){};

@@ -3,10 +3,12 @@
 #ifndef STMK_INDEX_H
 #define STMK_INDEX_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
-#define STMK_INDEX_NONE	SIZE_MAX
+#define STMK_INDEX_NONE		SIZE_MAX
+#define STMK_INDEX_MIN_BITS	7
 
 struct stmk_index {
 	uint32_t *places;	/* one more than an element's number, or 0 */
@@ -22,5 +24,10 @@ size_t stmk_index_find(const struct stmk_index *index, const void *array, size_t
 /* The first keeps its room, and the second only a little. */
 void stmk_index_empty(struct stmk_index *index);
 void stmk_index_clear(struct stmk_index *index);
+
+static inline bool stmk_index_is_clear(const struct stmk_index *index)
+{
+	return !index->len && index->bits <= STMK_INDEX_MIN_BITS;
+}
 
 #endif

@@ -117,8 +117,9 @@ STMK_HOT const void *stmk_read(struct stmk_tx *tx, stmk_ref ref, size_t size)
 {
 	struct stmk_object object;
 
-	/* One test finds a free too, at the price of the slow way for a @size of 0. */
-	if (is_quick(tx, ref, &object) && likely(size - 1 < object.size))
+	/* The first test finds a free too, whose size is 0. */
+	if (is_quick(tx, ref, &object) &&
+	    (likely(size - 1 < object.size) || (!size && object.size)))
 		return object.data;
 	return read_slowly(tx, ref, size, NULL);
 }
@@ -199,6 +200,7 @@ STMK_HOT int stmk_read_many(struct stmk_tx *tx, const stmk_ref *refs, size_t cou
 {
 	size_t done = 0;
 
+	size += !size;	/* every object has a byte */
 	if (likely(refs && objects && !tx->changes.filter))
 		done = tx->quick.snapshot ? glance_at_many(tx, refs, count, size, objects) :
 					    log_many(tx, refs, count, size, objects);

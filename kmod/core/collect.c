@@ -288,9 +288,11 @@ void stmk_collect_defer(struct stmk_region *region)
 {
 	struct stmk_collector *c = &region->collector;
 
+	/* Only a look can let readers stop fencing for themselves. */
 	if (c->deferred ||
 	    !(c->dirty.len || region->store.nr_idle || region->nr_closed || region->graph.dropped ||
-	      region->graph.nodes.len > region->nr_waiters || region->gate & STMK_GATE_FENCE))
+	      region->graph.nodes.len > region->nr_waiters ||
+	      (region->gate & STMK_GATE_FENCE && stmk_env_has_fences())))
 		return;
 	c->deferred = true;
 	stmk_env_defer(region->store.env);

@@ -42,6 +42,8 @@ void stmk_env_defer(struct stmk_env *env);
 u32 stmk_env_pid(const struct stmk_slot *slot);
 /* Asks for the right to force one fence, at any later time. */
 bool stmk_env_book_fence(struct stmk_env *env);
+/* Whether it is any use to ask again. */
+bool stmk_env_has_fences(void);
 /* Uses that right. Returns once every CPU has been through a full barrier. */
 void stmk_env_fence(struct stmk_env *env);
 /*

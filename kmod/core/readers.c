@@ -92,12 +92,12 @@ int stmk_readers_add(struct stmk_readers *readers, const struct stmk_log_entry *
 
 	if (!readers->buckets && resize(readers, MIN_BITS))
 		return -ENOMEM;
+	if (is_repeat(readers, read, node))
+		return 0;
 	/* This fails if the caller is being killed, which is no reason to fail the reader. */
 	if (readers->count >> readers->bits && readers->bits < MAX_BITS &&
 	    !(readers->count % RETRY_READS))
 		resize(readers, readers->bits + 2);
-	if (is_repeat(readers, read, node))
-		return 0;
 	err = stmk_heap_alloc(readers->heap, sizeof(*reader), claim, &cell);
 	if (err)
 		return err;

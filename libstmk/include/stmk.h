@@ -135,7 +135,10 @@ int stmk_error(const struct stmk_tx *tx);
 const void *stmk_read(struct stmk_tx *tx, stmk_ref ref, size_t size);
 /* The same for an object of any size, which it gives too. */
 const void *stmk_read_whole(struct stmk_tx *tx, stmk_ref ref, size_t *size);
-/* As stmk_read() on each of @count refs, but faster. If it fails, all of @objects are NULL. */
+/*
+ * As stmk_read() on each of @count refs, but faster. The arrays must not overlap.
+ * If it fails, all of @objects are NULL.
+ */
 int stmk_read_many(struct stmk_tx *tx, const stmk_ref *refs, size_t count, size_t size,
 		   const void **objects);
 /* Reads the object and gives this transaction's private copy of it. */

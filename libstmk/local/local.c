@@ -64,6 +64,11 @@ bool stmk_env_book_fence(struct stmk_env *env)
 	return true;
 }
 
+bool stmk_env_has_fences(void)
+{
+	return true;
+}
+
 void stmk_env_fence(struct stmk_env *env)
 {
 	/* It worked at open, and without it readers could be given freed memory. */

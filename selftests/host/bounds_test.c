@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Uses that would get round a bound on the engine's work or memory, on the probed engine. */
 #include <errno.h>
-#include <kselftest_harness.h>
 
+#include "../../libstmk/tx.h"
+#include "kselftest_harness.h"
 #include "counter.h"
 #include "priority.h"
 #include "probe.h"
@@ -125,6 +126,46 @@ TEST_F(bounds, a_transaction_commits_though_the_readers_buckets_could_not_grow)
 	ASSERT_EQ(0, stmk_gc(self->region));
 	ASSERT_EQ(0, failures);
 	EXPECT_EQ(0, stmk_commit(self->tx));
+}
+
+TEST_F(bounds, repeated_reads_do_not_each_try_to_grow_them)
+{
+	enum { FIRST_BUCKETS = 256, REPEATS = 100 };
+
+	ASSERT_EQ(0, stmk_begin(self->tx, STMK_RESTART));
+	for (int i = 0; i < FIRST_BUCKETS; i++)
+		counter_read(self->tx, self->refs[i]);
+	ASSERT_EQ(0, stmk_gc(self->region));
+	for (int i = 0; i < REPEATS; i++)
+		counter_read(self->tx, self->refs[FIRST_BUCKETS - 1 - i % 2]);
+	failures = REPEATS;
+	EXPECT_EQ(0, stmk_gc(self->region));
+	EXPECT_EQ(REPEATS, failures);
+	failures = 0;
+}
+
+TEST_F(bounds, a_read_of_any_size_takes_one_entry_of_the_log)
+{
+	const void *objects[2];
+
+	ASSERT_EQ(0, stmk_begin(self->tx, STMK_RESTART));
+	ASSERT_NE(NULL, stmk_read(self->tx, self->refs[0], 0));
+	EXPECT_EQ(1, stmk_tx_nr_reads(self->tx));
+	ASSERT_EQ(0, stmk_read_many(self->tx, self->refs + 1, 2, 0, objects));
+	EXPECT_EQ(3, stmk_tx_nr_reads(self->tx));
+}
+
+TEST_F(bounds, a_small_write_frees_the_index_that_a_large_one_needed)
+{
+	ASSERT_EQ(0, stmk_begin(self->tx, STMK_RESTART));
+	for (int i = 0; i < COUNTERS; i++)
+		counter_write(self->tx, self->refs[i], 1);
+	ASSERT_EQ(0, stmk_commit(self->tx));
+	EXPECT_NE(NULL, self->tx->changes.index.places);
+	ASSERT_EQ(0, stmk_begin(self->tx, STMK_RESTART));
+	counter_write(self->tx, self->refs[0], 2);
+	ASSERT_EQ(0, stmk_commit(self->tx));
+	EXPECT_EQ(NULL, self->tx->changes.index.places);
 }
 
 TEST_HARNESS_MAIN

@@ -236,7 +236,30 @@ TEST_F(quota, fences_are_left_to_readers_for_as_long_as_there_are_none)
 	ASSERT_EQ(0, raw_ioctl(old.fd, STMK_IOC_COLLECT, NULL));
 	EXPECT_FALSE(forces_fence(&old));
 	limit(FENCES, self->before[FENCES]);
+	ASSERT_EQ(0, raw_ioctl(old.fd, STMK_IOC_COLLECT, NULL));
+	ASSERT_EQ(0, raw_ioctl(new.fd, STMK_IOC_COLLECT, NULL));
 	EXPECT_TRUE(pace_await(forces_fence(&old) && forces_fence(&new)));
+}
+
+/* Each look changes the gate, and the collector would make one five times a second. */
+static bool is_left_alone(const struct stmk_header *header)
+{
+	uint64_t gate = pace_get(header->gate);
+
+	pace_sleep(500 * PACE_MS);
+	return gate == pace_get(header->gate);
+}
+
+TEST_F(quota, an_idle_region_does_not_keep_asking_for_fences_that_are_off)
+{
+	const struct stmk_header *header;
+	struct raw_region region;
+
+	limit(FENCES, 0);
+	ASSERT_EQ(0, raw_open(&region, NULL, 0, 0));
+	header = raw_map_store(&region);
+	ASSERT_EQ(0, raw_ioctl(region.fd, STMK_IOC_COLLECT, NULL));
+	EXPECT_TRUE(pace_await(is_left_alone(header)));
 }
 
 TEST_HARNESS_MAIN
