@@ -46,6 +46,11 @@ script selftests/host/good_test.sh 'echo 1..1; printf "ok 1"'
 script selftests/host/hung_test.sh 'setsid sleep 1000 & echo $! >../pid; echo 1..1; wait'
 try selftests/run --only good host
 check "one suite of two" totals 1 0
+script selftests/host/vm_bad_test.sh 'echo 1..2; echo ok 1; echo not ok 2'
+try selftests/run --only 'good bad' --meanwhile host:vm host:other
+check "a failure meanwhile counts, and each suite is in one part" totals 2 1
+try selftests/run --only good --meanwhile unknown host
+check "and so does a stage that ends the run meanwhile" totals 1 1
 try env STMK_TEST_TIMEOUT=1 selftests/run --only hung host
 check "a time-out" ended 1 'hung_test.sh: time-out' out
 try grep -a -q sleep "/proc/$(<pid)/cmdline"
