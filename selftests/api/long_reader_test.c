@@ -16,6 +16,8 @@
 /* Commits that take in a few sweeps, and enough to reach the graph's budget of nodes. */
 #define SWEEP_CYCLE	8192
 #define GRAPH_CYCLE	(NODES_MAX + 4096)
+/* The old versions that make a commit start a sweep. On a slow machine the timer may be first. */
+#define SWEEP_BYTES	(256 << 10)
 
 struct bank {
 	enum stmk_order order;
@@ -140,14 +142,22 @@ static bool fills_graph(const struct bank *bank)
 	       (bank->mode == STMK_READ_ONLY && bank->order != STMK_ORDER_REAL_TIME);
 }
 
+/* What a later peak may reach, given an @early one that the timer may have kept low. */
+static uint64_t not_far_above(uint64_t early)
+{
+	raise_to(&early, SWEEP_BYTES);
+	return early * 3 / 2;
+}
+
 static void stay_flat(struct __test_metadata *_metadata, struct bank *bank)
 {
 	uint64_t cycle = fills_graph(bank) ? GRAPH_CYCLE : SWEEP_CYCLE;
-	struct stmk_stats early = {}, late = {}, end;
+	struct stmk_stats early = {}, late = {}, start, end;
 	const int64_t *held, *balance;
 	int64_t sum = 0;
 
 	open_bank(_metadata, bank);
+	ASSERT_EQ(0, stmk_stat(bank->region, &start, sizeof(start)));
 	ASSERT_EQ(0, stmk_begin(bank->reader, bank->mode));
 	held = stmk_read(bank->reader, bank->overtaken ? bank->accounts[0] : bank->untouched,
 			 sizeof(*held));
@@ -157,8 +167,8 @@ static void stay_flat(struct __test_metadata *_metadata, struct bank *bank)
 	ASSERT_EQ(0, write_many(bank, cycle, &early));
 	ASSERT_EQ(0, write_many(bank, commits(test_is_local() ? 2 * cycle : cycle), &late));
 	EXPECT_LE(late.graph_nodes, fills_graph(bank) ? NODES_MAX + 2 : 4);
-	EXPECT_LE(late.bytes_used, early.bytes_used * 3 / 2);
-	EXPECT_LE(late.bytes_resident, early.bytes_resident * 3 / 2);
+	EXPECT_LE(late.bytes_used, not_far_above(early.bytes_used));
+	EXPECT_LE(late.bytes_resident, not_far_above(early.bytes_resident));
 	EXPECT_LE(late.bytes_resident, fills_graph(bank) ? 16 << 20 : 1 << 20);
 
 	/* It has one version of each account, and of the two other objects that changed. */
@@ -178,6 +188,7 @@ static void stay_flat(struct __test_metadata *_metadata, struct bank *bank)
 	ASSERT_EQ(0, stmk_gc(bank->region));
 	ASSERT_EQ(0, stmk_stat(bank->region, &end, sizeof(end)));
 	EXPECT_EQ(0, end.graph_nodes + end.old_versions);
+	EXPECT_EQ(start.bytes_used, end.bytes_used);
 }
 
 TEST_F(long_reader, real_time_order)
