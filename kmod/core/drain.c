@@ -72,7 +72,8 @@ static void link_read(struct stmk_look *look, u32 cell, const struct stmk_log_en
 	 * With a limit its reads are not kept, so only the edge shows a repeat. A strict
 	 * look does without the edge, since it might search for it in vain at each read.
 	 */
-	if (node->limit == STMK_NEVER || (!look->strict && !stmk_graph_has_edge(graph, writer, cell)))
+	if (node->limit == STMK_NEVER ||
+	    (!look->strict && !stmk_graph_has_edge(graph, writer, cell)))
 		must(look, stmk_graph_add_edge(graph, writer, cell, STMK_EDGE_WRITE_READ,
 					       read->ref));
 }

@@ -6,7 +6,8 @@ void stmk_graph_init(struct stmk_graph *graph, struct stmk_heap *heap, bool real
 {
 	BUILD_BUG_ON(sizeof(struct stmk_node) > STMK_NODE_BYTES);
 	/* It is copied from the stack to where members can read it, so it has no padding. */
-	BUILD_BUG_ON(sizeof(struct stmk_node) != offsetof(struct stmk_node, extended) + sizeof(u32));
+	BUILD_BUG_ON(sizeof(struct stmk_node) !=
+		     offsetof(struct stmk_node, extended) + sizeof(u32));
 	BUILD_BUG_ON(STMK_NODE_BYTES >> STMK_CELL_SHIFT <= STMK_EDGE_KIND);
 	graph->heap = heap;
 	graph->real_time = real_time;

@@ -4,7 +4,7 @@
 #define MIN_BITS	8
 #define MAX_BITS	24
 /* How often buckets that are too few try to grow. */
-#define RETRY_READS	(1U << MIN_BITS)
+#define RETRY_READS	256
 /* How far into a bucket to look for the same read. A repeat that is missed only takes room. */
 #define REPEAT_DEPTH	8
 

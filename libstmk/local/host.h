@@ -237,8 +237,10 @@ static inline unsigned long clear_user(void *to, size_t size)
 
 /* As in the kernel, it is one atomic update unless it is contended, and then it spins first. */
 struct mutex {
-	enum { MUTEX_FREE, MUTEX_HELD, MUTEX_AWAITED } state;
+	int state;
 };
+
+enum { MUTEX_FREE, MUTEX_HELD, MUTEX_AWAITED };
 
 typedef struct {
 	u32 count;

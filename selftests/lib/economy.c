@@ -251,8 +251,8 @@ int economy_audit(struct stmk_tx *tx, void *turn)
 	return err;
 }
 
-static void for_each_counter(struct stmk_tx *tx, struct economy *economy,
-			     void (*fn)(struct stmk_tx *tx, stmk_ref *ref))
+static void visit_counters(struct stmk_tx *tx, struct economy *economy,
+			   void (*fn)(struct stmk_tx *tx, stmk_ref *ref))
 {
 	const struct {
 		stmk_ref *refs;
@@ -283,7 +283,7 @@ int economy_create(struct stmk_tx *tx, void *turn)
 	struct economy *economy = ((struct economy_turn *)turn)->economy;
 	int err;
 
-	for_each_counter(tx, economy, make_counter);
+	visit_counters(tx, economy, make_counter);
 	err = counter_write(tx, economy->guards[0], 1);
 	err = err ?: stmk_hash_create(tx, &economy->hash);
 	err = err ?: stmk_map_create(tx, &economy->map);
@@ -305,7 +305,7 @@ int economy_destroy(struct stmk_tx *tx, void *turn)
 		if (node)
 			stmk_free(tx, node);
 	}
-	for_each_counter(tx, economy, free_counter);
+	visit_counters(tx, economy, free_counter);
 	for (size_t i = 0; i < COUNT(containers); i++)
 		for (bool done = false; !done && !err;)
 			err = stmk_container_destroy_step(tx, containers[i], &done);

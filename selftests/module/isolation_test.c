@@ -206,7 +206,9 @@ TEST_F(isolation, a_forged_mode_gets_no_commit_past_its_source)
 {
 	struct stmk_write write = { self->x, (uintptr_t)"X", 1, STMK_OP_WRITE };
 	struct stmk_publish_args publish = { .nr_writes = 1, .writes = (uintptr_t)&write };
-	struct stmk_commit_args commit = { .nr_writes = 1, .writes = publish.writes, .deadline = 1 };
+	struct stmk_commit_args commit = {
+		.nr_writes = 1, .writes = publish.writes, .deadline = 1,
+	};
 	struct raw_slot taker;
 	char byte;
 
@@ -226,7 +228,9 @@ TEST_F(isolation, a_forged_mode_gets_no_commit_past_its_source)
 
 TEST_F(isolation, a_huge_timer_slack_does_not_prolong_a_wait_for_a_lease)
 {
-	struct stmk_priority_args priority = { .lease_ns = 100000000, .deadline = STMK_NO_DEADLINE };
+	struct stmk_priority_args priority = {
+		.lease_ns = 100000000, .deadline = STMK_NO_DEADLINE,
+	};
 	struct raw_slot rival;
 	char byte;
 
