@@ -145,4 +145,30 @@ TEST_F(many, they_count_as_reads_and_stay_consistent)
 	EXPECT_EQ(0, stmk_run(self->region, self->mode, read_in_two_halves, self));
 }
 
+/* With the rival, this is a write skew. */
+BODY(many, read_some_and_write_another)
+{
+	struct stmk_tx *rival;
+
+	stmk_read_many(tx, self->refs, FEW, self->size, self->objects);
+	counter_step(tx, self->refs[FEW], value(self->objects[0]));
+	if (self->attempts++)
+		return 0;
+	rival = test_tx_open(self->region);
+	test_must(stmk_begin(rival, STMK_RESTART), "stmk_begin");
+	counter_step(rival, self->refs[0], counter_read(rival, self->refs[FEW]));
+	test_must(stmk_commit(rival), "the rival");
+	stmk_tx_close(rival);
+	return 0;
+}
+
+TEST_F(many, a_commit_depends_on_them)
+{
+	bool writes = mode_writes(self->mode);
+
+	EXPECT_EQ(writes ? 0 : -EROFS,
+		  stmk_run(self->region, self->mode, read_some_and_write_another, self));
+	EXPECT_EQ(writes ? 2 * FEW : FEW, counter_get(self->region, self->refs[FEW]));
+}
+
 TEST_HARNESS_MAIN

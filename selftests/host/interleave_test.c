@@ -4,10 +4,10 @@
  * commits, collections and reorderings. selftests/spin covers the weaker memory orders.
  */
 #include <errno.h>
+#include <sys/mman.h>
 
-#include <kselftest_harness.h>
-#include <stmk.h>
-
+#include "../../libstmk/tx.h"
+#include "kselftest_harness.h"
 #include "probe.h"
 #include "test_region.h"
 
@@ -69,6 +69,29 @@ static void write_and_collect(void)
 {
 	write_both();
 	collect();
+}
+
+static struct stmk_version *latest_x(void)
+{
+	const struct stmk_view *view = &world.writer->view;
+
+	return (void *)stmk_view_version(view, view->table[(uint32_t)world.x]);
+}
+
+/* Freed memory can become the middle of another object, and so look like any version. */
+static void write_and_forge(void)
+{
+	struct stmk_version *old = latest_x();
+	long page = getpagesize();
+
+	write_both();
+	check(stmk_gc(world.region));
+	if (stmk_view_version(&world.writer->view, latest_x()->older) == old)
+		return;
+	if (mprotect((void *)((uintptr_t)old & -page), page, PROT_READ | PROT_WRITE))
+		abort();
+	*old = (struct stmk_version){ .stamp = 1, .size = sizeof(int64_t) };
+	*(int64_t *)(old + 1) = GARBAGE;
 }
 
 static void write_twice(void)
@@ -209,6 +232,7 @@ TEST_F(interleave, commits_and_collections)
 	try_all(_metadata, variant->mode, false, write_twice, collect);
 	try_all(_metadata, variant->mode, false, write_and_collect, write_and_collect);
 	try_all(_metadata, variant->mode, false, collect, write_and_collect);
+	try_all(_metadata, variant->mode, false, write_both, write_and_forge);
 }
 
 TEST_F(interleave, commit_in_the_past)
