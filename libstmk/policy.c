@@ -67,10 +67,13 @@ static unsigned int pick_remedy(const struct stmk_tries *tries, uint32_t nr_read
 {
 	const struct stmk_habit *habit = tries->habit;
 	uint32_t ns = habit->ns, ns_per_read = ns / (nr_reads ?: 1);
+	bool patient = wrote && ns_per_read >= PATIENT_READ_NS;
 
-	if ((ns ? ns < LONG_NS : nr_reads < LONG_READS) || habit->restarts < EVIDENCE_LOSSES ||
-	    habit->restarts * RUNS_PER_CONFLICT < habit->recent)
+	if ((ns ? ns < LONG_NS : nr_reads < LONG_READS) || habit->restarts < EVIDENCE_LOSSES)
 		return 0;
+	/* One who restarts beats a rival that forwards, and so sees little of their conflicts. */
+	if (habit->restarts * RUNS_PER_CONFLICT < habit->recent)
+		return patient && may_help(tries, STMK_FORWARD) ? STMK_FORWARD : 0;
 	if (wrote && ns_per_read >= FORWARD_READ_NS && may_help(tries, STMK_FORWARD))
 		return STMK_FORWARD;
 	/* Where this works it redoes nothing, and where it does not, that soon shows. */
@@ -80,8 +83,7 @@ static unsigned int pick_remedy(const struct stmk_tries *tries, uint32_t nr_read
 	    may_help(tries, STMK_ROLLBACK))
 		return STMK_ROLLBACK;
 	/* Forwarding helps only once the rivals do it too, and each of them decides alone. */
-	if (wrote && ns_per_read >= PATIENT_READ_NS && !habit->met &&
-	    is_allowed(tries, STMK_FORWARD))
+	if (patient && !habit->met && is_allowed(tries, STMK_FORWARD))
 		return STMK_FORWARD;
 	return 0;
 }

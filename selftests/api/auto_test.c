@@ -195,6 +195,24 @@ TEST_F(hybrid, a_very_slow_body_goes_on_forwarding_though_its_rival_does_not)
 	EXPECT_EQ(offer, self->seen);
 }
 
+/* Or the one of two rivals who mostly wins would never join the other. */
+TEST_F(hybrid, a_very_slow_body_tries_forwarding_though_it_seldom_loses)
+{
+	unsigned int mode = STMK_AUTO | STMK_MAY_FORWARD;
+	int64_t offer = -7;
+
+	self->reads = 1;
+	self->think_ns = 100000;
+	for (int i = 1; i <= 8 * LOSSES; i++) {
+		self->strike = !(i % 8);
+		ASSERT_EQ(0, stmk_run(self->region, mode, release_rival, self));
+	}
+	ASSERT_EQ(0, stmk_begin(self->rival, STMK_FORWARD));
+	ASSERT_EQ(0, stmk_write(self->rival, self->refs[0], &offer, sizeof(offer)));
+	ASSERT_EQ(0, stmk_run(self->region, mode, release_rival, self));
+	EXPECT_EQ(offer, self->seen);
+}
+
 TEST_F(hybrid, a_remedy_that_does_not_help_is_dropped)
 {
 	struct stmk_stats stats;
