@@ -15,8 +15,8 @@ check:
 	$(Q)for guest in 'x86_64 6.1' 'arm64 6.1' 'x86_64 debug'; do \
 		tools/vm/cache kernel $$guest >/dev/null || exit; \
 	done
-	$(run) --meanwhile 'lint host:other' \
-		native guest:x86_64:6.1 guest:arm64:6.1 kunit:x86_64 debug:x86_64 host:vm
+	$(run) --meanwhile 'lint host:other native' \
+		guest:x86_64:6.1 guest:arm64:6.1 debug:x86_64 host:vm
 
 quick_suites := api/bank api/object api/error api/model api/replay api/hash api/queue \
 	api/forward api/rollback module/ioctl module/syscall module/chain

@@ -33,6 +33,9 @@ $(test_objects): $(harness) | test-toolchain
 $(test_objects): private dir_flags := -isystem $(O)/include -Wno-sign-compare \
 	$(addprefix -I$(SRC)/,selftests selftests/lib selftests/model tools/stmkctl)
 
+# Optimising the harness's macros takes longer than it saves. Under emulation a little pays.
+$(O)/obj/selftests/%_test.c.o: private last_flags := $(if $(filter asan,$(VARIANT)),-O0,-Og)
+
 $(c_tests): $(O)/%: $(O)/obj/%.c.o $(test_inputs)
 	$(call link,$(CC),$(stmkctl_libs))
 

@@ -52,10 +52,10 @@ $(O)/flags: FORCE | toolchain
 sources = $(patsubst $(SRC)/%,%,$(sort $(wildcard $(addprefix $(SRC)/,$(1)))))
 objects = $(patsubst %,$(O)/obj/%.o,$(1))
 
-# A folder's objects add what they need to dir_flags.
+# A folder's objects add what they need to dir_flags, or to last_flags to overrule CFLAGS.
 common_flags = -Wall -Wextra $(WERROR) -pthread -fPIC -fno-semantic-interposition -D_FILE_OFFSET_BITS=64 $(dir_flags) \
 	-I$(SRC)/libstmk/include -I$(SRC)/uapi $(sysroot_cppflags) $(CPPFLAGS)
-c_flags = -std=gnu11 -D_GNU_SOURCE= $(common_flags) $(CFLAGS) $(VARIANT_FLAGS)
+c_flags = -std=gnu11 -D_GNU_SOURCE= $(common_flags) $(CFLAGS) $(VARIANT_FLAGS) $(last_flags)
 cxx_flags = -std=gnu++17 $(common_flags) $(CXXFLAGS) $(VARIANT_FLAGS)
 link_flags = -pthread $(CFLAGS) $(VARIANT_FLAGS) $(sysroot_ldflags) $(LDFLAGS)
 link_inputs = $(filter %.o,$^) $(filter %.a,$^)
