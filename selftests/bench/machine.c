@@ -10,6 +10,10 @@
 
 #include "bench.h"
 
+/* About what the accounts take as objects, with their refs and table. */
+#define CHASE_BYTES	(5 << 20)
+#define CHASE_LOADS	1000000
+
 static void cpu_name(char *name, size_t size)
 {
 	FILE *file = fopen("/proc/cpuinfo", "r");
@@ -24,6 +28,31 @@ static void cpu_name(char *name, size_t size)
 	}
 	if (file)
 		fclose(file);
+}
+
+/* The ratios depend much on this, and a virtual machine's caches are seldom all its own. */
+static double load_ns(void)
+{
+	struct line {
+		struct line *next;
+		char rest[64 - sizeof(void *)];
+	} *lines = allocate(CHASE_BYTES, 1), *at;
+	uint32_t count = CHASE_BYTES / sizeof(*lines), i, j;
+	uint64_t random = 1, ns;
+
+	/* Each line joins the ring after a random one of those before it. */
+	lines->next = lines;
+	for (i = 1; i < count; i++) {
+		j = random_below(&random, i);
+		lines[i].next = lines[j].next;
+		lines[j].next = &lines[i];
+	}
+	ns = now_ns();
+	for (at = lines, i = 0; i < CHASE_LOADS; i++)
+		at = __atomic_load_n(&at->next, __ATOMIC_RELAXED);
+	ns = now_ns() - ns;
+	free(lines);
+	return (double)ns / CHASE_LOADS;
 }
 
 char *describe_conditions(void)
@@ -43,8 +72,9 @@ char *describe_conditions(void)
 	else
 		snprintf(run, sizeof(run), "%g s", options.duration);
 	system.release[strspn(system.release, "0123456789.")] = 0;
-	return text("%d CPUs, %s, Linux %s, GCC %s, LMDB %d.%d.%d, SQLite %s; %u runs of %s%s",
-		    CPU_COUNT(&cpus), cpu, system.release, __VERSION__, major, minor, patch,
-		    sqlite3_libversion(), options.repeats, run,
+	return text("%d CPUs, %s, %.0f ns for a load in %d MiB, Linux %s, GCC %s, LMDB %d.%d.%d, "
+		    "SQLite %s; %u runs of %s%s",
+		    CPU_COUNT(&cpus), cpu, load_ns(), CHASE_BYTES >> 20, system.release,
+		    __VERSION__, major, minor, patch, sqlite3_libversion(), options.repeats, run,
 		    options.shrink > 1 ? ", on small data" : "");
 }
