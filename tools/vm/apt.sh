@@ -40,11 +40,21 @@ apt_update() {
 	fi
 }
 
-# apt_field ARCH PACKAGE FIELD
-apt_field() {
-	private_apt "$1" apt-cache show --no-all-versions "$2" | sed -n "s/^$3: //p" | grep . && return
+# apt_lacks ARCH PACKAGE
+apt_lacks() {
 	rm -f "$cache/apt/$1/updated"
 	die "apt finds no $2 for $1: guests need the network and Debian 12's package sources"
+}
+
+# apt_newest ARCH REGEX: of the packages whose names match, that with the highest version in it
+apt_newest() {
+	private_apt "$1" apt-cache pkgnames | grep -x -E "$2" | sort -V | tail -n 1 || apt_lacks "$@"
+}
+
+# apt_field ARCH PACKAGE FIELD
+apt_field() {
+	private_apt "$1" apt-cache show --no-all-versions "$2" | sed -n "s/^$3: //p" | grep . ||
+		apt_lacks "$1" "$2"
 }
 
 # apt_dependency ARCH PACKAGE REGEX: the dependency of PACKAGE that matches
