@@ -43,7 +43,7 @@ help:
 	@echo 'make install-lib   only the library, its headers and its man pages    [PREFIX= DESTDIR=]'
 	@echo 'make deb           the Debian packages, in build/deb/'
 	@echo '                   Documentation/install.rst has the other ways to install.'
-	@echo 'make check         every test and linter'
+	@echo 'make check         the tests and the linters             [MORE=host:vm, as in CI]'
 	@echo 'make check-quick   the main suites, in one guest'
 	@echo 'make check-native  selftests/api under ASan and UBSan                 [T=name]'
 	@echo 'make check-host    selftests/host                                     [T=name]'

@@ -4,19 +4,22 @@
 
 CPUS := 2
 SOAK_SECONDS := 1200
+# Further stages for "make check".
+MORE :=
 run := $(Q)selftests/run --only '$(T)'
 
 .PHONY: check check-quick check-host check-native check-guest check-kunit check-matrix
 .PHONY: check-limits soak lint
 
 # The caches come first, so that no suite's time limit has to cover filling them.
+# The debug guest leaves the most time for the stages that run meanwhile.
 check:
 	$(Q)tools/setup check
 	$(Q)for guest in 'x86_64 6.1' 'arm64 6.1' 'x86_64 debug'; do \
 		tools/vm/cache kernel $$guest >/dev/null || exit; \
 	done
 	$(run) --meanwhile 'lint host:other native' \
-		guest:x86_64:6.1 guest:arm64:6.1 debug:x86_64 host:vm
+		debug:x86_64 guest:x86_64:6.1 guest:arm64:6.1 $(MORE)
 
 quick_suites := api/bank api/object api/error api/model api/replay api/hash api/queue \
 	api/forward api/rollback module/ioctl module/syscall module/chain
