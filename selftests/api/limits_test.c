@@ -114,7 +114,8 @@ TEST(too_many_writes)
 TEST(a_full_region_stays_usable)
 {
 	static stmk_ref refs[MIB / 32];
-	static const size_t sizes[] = { 8, 100, 4000, 20000 };
+	/* The last takes whole pages. */
+	const size_t sizes[] = { 8, 100, 4000, 5 * getpagesize() - 500 };
 
 	for (int i = 0; i < ARRAY_SIZE(sizes); i++) {
 		struct stmk_region *region = open_sized(MIB);

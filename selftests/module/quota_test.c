@@ -23,7 +23,7 @@ static const char *const paths[NR_PARAMETERS] = {
 	GUEST_PARAMETERS "max_user_fences",
 };
 
-static char data[MIB];
+static char data[16 * MIB];
 
 FIXTURE(quota) {
 	uint64_t before[NR_PARAMETERS];
@@ -69,27 +69,29 @@ TEST_F(quota, regions)
 
 TEST_F(quota, bytes_of_all_a_users_regions)
 {
+	/* The regions' own needs are counted in pages. */
+	size_t large = 256 * getpagesize();
 	struct raw_region a, b;
 	struct raw_slot in_a, in_b;
 	uint64_t refs[16], ref;
 	int count = 0, err;
 
-	limit(BYTES, 8 * MIB);
+	limit(BYTES, 8 * large);
 	ASSERT_EQ(0, raw_open(&a, NULL, 0, 0) ?: raw_slot_open(&a, &in_a));
 	ASSERT_EQ(0, raw_open(&b, NULL, 0, 0) ?: raw_slot_open(&b, &in_b));
-	while (!(err = raw_create(&in_a, data, MIB, &refs[count])))
+	while (!(err = raw_create(&in_a, data, large, &refs[count])))
 		ASSERT_LT(++count, 8);
 	EXPECT_EQ(-EDQUOT, err);
 	EXPECT_EQ(7, count);
-	EXPECT_EQ(-EDQUOT, raw_create(&in_b, data, MIB, &ref));
+	EXPECT_EQ(-EDQUOT, raw_create(&in_b, data, large, &ref));
 	/* What those two took on their way to failing is free again. */
-	EXPECT_EQ(0, raw_create(&in_b, data, MIB / 8, &ref));
-	EXPECT_EQ(0, raw_create(&in_a, data, MIB / 8, &ref));
+	EXPECT_EQ(0, raw_create(&in_b, data, large / 8, &ref));
+	EXPECT_EQ(0, raw_create(&in_a, data, large / 8, &ref));
 
 	ASSERT_EQ(0, raw_begin(&in_a, STMK_TX_RESTART));
 	ASSERT_EQ(0, raw_commit(&in_a, STMK_OP_FREE, refs[0], NULL, 0));
 	ASSERT_EQ(0, raw_ioctl(a.fd, STMK_IOC_COLLECT, NULL));
-	EXPECT_EQ(0, raw_create(&in_b, data, MIB, &ref));
+	EXPECT_EQ(0, raw_create(&in_b, data, large, &ref));
 }
 
 TEST_F(quota, a_region_at_the_quota_can_be_emptied)
