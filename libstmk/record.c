@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <stdbool.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -87,10 +88,25 @@ static uint64_t bytes_for(uint64_t nr_entries)
 	return sizeof(struct record_header) + nr_entries * sizeof(struct record_entry);
 }
 
+/* On tmpfs any signal makes it give up and undo its work, so a stream of them must wait. */
+static int claim_space(int fd, size_t from, size_t to)
+{
+	sigset_t all, before;
+	int err;
+
+	sigfillset(&all);
+	pthread_sigmask(SIG_BLOCK, &all, &before);
+	do {
+		err = posix_fallocate(fd, from, to - from);
+	} while (err == EINTR);
+	pthread_sigmask(SIG_SETMASK, &before, NULL);
+	return err;
+}
+
 /* Space is claimed first, since a full disk would otherwise be a SIGBUS. */
 static int map_file(struct recorder *r, int fd, size_t size)
 {
-	int err = posix_fallocate(fd, r->size, size - r->size);
+	int err = claim_space(fd, r->size, size);
 	void *map;
 
 	if (err)

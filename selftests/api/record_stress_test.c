@@ -11,6 +11,7 @@
 #include <kselftest_harness.h>
 #include <stmk.h>
 
+#include "signal_stream.h"
 #include "test_recording.h"
 #include "test_region.h"
 #include "workers.h"
@@ -445,7 +446,8 @@ TEST_F(order, every_mode)
 	struct totals totals = stress(_metadata, variant->order, every_mode);
 
 	EXPECT_GT(totals.reordered, 0);
-	EXPECT_GT(totals.rollbacks, 0);
+	/* A 32-bit body restarts instead. */
+	EXPECT_EQ(sizeof(long) == 8, totals.rollbacks > 0);
 	EXPECT_GT(totals.forwarded, 0);
 }
 
@@ -465,6 +467,12 @@ TEST_F(order, small_region)
 	plan.max_bytes = 256 << 10;
 	plan.big_write = 2048;
 	stress(_metadata, variant->order, plan);
+}
+
+TEST(signals_do_not_stop_a_recording)
+{
+	signal_stream_start(SA_RESTART);
+	stress(_metadata, STMK_ORDER_REAL_TIME, every_mode);
 }
 
 TEST_HARNESS_MAIN
