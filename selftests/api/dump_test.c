@@ -363,7 +363,9 @@ TEST(a_full_region_fits_again)
 
 		fill(region, &random, largest);
 		EXPECT_EQ(-ENOSPC, copy_region(region, max_bytes / 4, &copy));
-		ASSERT_EQ(0, copy_region(region, 0, &copy));
+		/* Objects that are all of one class can borrow no cell. */
+		ASSERT_EQ(0, copy_region(region, largest == 8 ? 0 : max_bytes + IMAGE_SLACK_BYTES,
+					 &copy));
 		EXPECT_EQ(test_region_objects(region), test_region_objects(copy));
 		stmk_close(copy);
 		stmk_close(region);

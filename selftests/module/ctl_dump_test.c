@@ -8,6 +8,7 @@
 #include <kselftest_harness.h>
 #include <stmk.h>
 
+#include "admin/image.h"
 #include "shell.h"
 
 #define BIG_BYTES	(3 << 20)
@@ -60,6 +61,37 @@ TEST_F(dump, there_and_back)
 	EXPECT_TRUE(printed("\"max_bytes\":1073741824,"));
 	EXPECT_EQ(0, shell("stmkctl restore old \"$FIRST\" && stmkctl get --raw old greeting"));
 	EXPECT_STREQ("hello", shell_output);
+}
+
+/* Copies a.dump to full.dump, as if it were of a region of only @max_bytes. */
+static int understate(uint64_t max_bytes)
+{
+	struct dump_file from = { .file = fopen("a.dump", "re") };
+	struct dump_file to = { .file = fopen("full.dump", "we") };
+	int err = frame_read_start(&from) ?: frame_write_start(&to);
+
+	while (!err && from.type != FRAME_END && !frame_read(&from)) {
+		size_t same = from.len;
+
+		if (from.type == FRAME_REGION) {
+			same -= sizeof(max_bytes);
+			frame_take64(&from);
+			frame_put64(&to, max_bytes);
+		}
+		frame_put(&to, frame_take(&from, same), same);
+		err = frame_write(&to, from.type);
+	}
+	return err ?: fclose(to.file);
+}
+
+TEST_F(dump, that_of_a_full_region_gets_more_room)
+{
+	ASSERT_EQ(0, understate(BIG_BYTES));
+	EXPECT_EQ(0, shell("stmkctl restore b full.dump && stmkctl names b"));
+	EXPECT_TRUE(printed("the dump is of a full region"));
+	EXPECT_TRUE(printed("%d big\n", BIG_BYTES));
+	EXPECT_EQ(6, shell("cat full.dump | stmkctl restore c -"));
+	EXPECT_TRUE(printed("give a larger --max-bytes"));
 }
 
 TEST_F(dump, refusals_leave_nothing)

@@ -81,6 +81,7 @@ struct restore {
 	const char *path;
 	struct spec wanted;
 	bool show_progress;
+	bool again;
 	struct dump_file dump;
 };
 
@@ -99,14 +100,33 @@ static void override(struct spec *spec, const struct spec *wanted)
 		spec->gid = wanted->gid;
 }
 
-static int restore_fail(const struct restore *restore, const struct spec *spec, int err)
+/* Prepares a second try with more room, if the size was the dump's own and the file goes back. */
+static bool start_again(struct restore *restore, const struct spec *spec)
+{
+	FILE *file = restore->dump.file;
+
+	if (restore->wanted.max_bytes || spec->max_bytes > STMK_REGION_MAX - IMAGE_SLACK_BYTES ||
+	    fseeko(file, -(off_t)restore->dump.offset, SEEK_CUR))
+		return false;
+	restore->wanted.max_bytes = spec->max_bytes + IMAGE_SLACK_BYTES;
+	restore->again = true;
+	dump_file_free(&restore->dump);
+	restore->dump = (struct dump_file){ .file = file };
+	return true;
+}
+
+static int restore_fail(struct restore *restore, const struct spec *spec, int err)
 {
 	if (err == FILE_FAULT)
 		return file_fail(restore->path, restore->dump.fault);
 	if (err != -ENOSPC)
 		return region_fail(restore->name, err);
-	complain("%s: the dump does not fit in %s: give a larger --max-bytes", restore->name,
-		 bytes_word(spec->max_bytes).text);
+	if (start_again(restore, spec))
+		complain("%s: the dump is of a full region, and gets %s more than that had",
+			 restore->name, bytes_word(IMAGE_SLACK_BYTES).text);
+	else
+		complain("%s: the dump does not fit in %s: give a larger --max-bytes",
+			 restore->name, bytes_word(spec->max_bytes).text);
 	return STATUS_FULL;
 }
 
@@ -192,6 +212,8 @@ static int run_restore(int argc, char **argv)
 	if (!restore.dump.file)
 		return file_fail(restore.path, strerror(errno));
 	status = restore_region(&restore);
+	if (restore.again)
+		status = restore_region(&restore);
 	fclose(restore.dump.file);
 	dump_file_free(&restore.dump);
 	return status;

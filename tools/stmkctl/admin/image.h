@@ -3,9 +3,17 @@
 #ifndef STMKCTL_IMAGE_H
 #define STMKCTL_IMAGE_H
 
+#include <unistd.h>
+
 #include "frame.h"
 #include "progress.h"
 #include "spec.h"
+
+/*
+ * In a full region an object may borrow a cell of a larger class, and so spare its own class
+ * a span. A restore does not pack so tightly, and may need this much more: a span for each.
+ */
+#define IMAGE_SLACK_BYTES	(256 * (uint64_t)getpagesize())
 
 /* In the order in which they come. */
 enum frame_type {
