@@ -5,6 +5,7 @@
 
 #include "../../libstmk/clock.h"
 #include "../../libstmk/tx.h"
+#include "pace.h"
 #include "test_region.h"
 #include "workers.h"
 #include <kselftest_harness.h>
@@ -222,7 +223,7 @@ TEST_F(admin, who_holds_what)
 	ASSERT_EQ(0, stmk_gc(self->region));
 	ASSERT_EQ(0, stmk_stat(self->region, &stats, sizeof(stats)));
 	EXPECT_EQ(3 + 2, stats.old_versions);
-	usleep(20000);
+	pace_sleep(20 * PACE_MS);
 
 	ASSERT_EQ(5, list(self->region, STMK_IOC_WHO, who, ARRAY_SIZE(who)));
 	for (int i = 0; i < 5; i++) {

@@ -7,6 +7,7 @@
 #include "counter.h"
 #include "modes.h"
 #include "pace.h"
+#include "signal_stream.h"
 #include "sleeper.h"
 #include "test_region.h"
 #include "workers.h"
@@ -53,9 +54,12 @@ static struct sleeper *start(fixture_t *self, stmk_body *body)
 /* That it was never given a CPU is a stricter test than any of its time. */
 TEST_F(retry, sleeps_through_other_commits)
 {
-	struct sleeper *sleeper = start(self, NULL);
-	unsigned long switches = pace_switches(sleeper->tid);
+	struct sleeper *sleeper;
+	unsigned long switches;
 
+	signal_stream_ignore();
+	sleeper = start(self, NULL);
+	switches = pace_switches(sleeper->tid);
 	counter_bump(self->region, self->y, 5000);
 	counter_free(self->region, counter_new(self->region, 0));
 	test_region_settle(self->region);

@@ -43,6 +43,11 @@ void signal_stream_start(int flags)
 	start_timer();
 }
 
+void signal_stream_ignore(void)
+{
+	signal(STREAM_SIGNAL, SIG_IGN);
+}
+
 unsigned long signal_stream_count(void)
 {
 	return __atomic_load_n(&count, __ATOMIC_RELAXED);

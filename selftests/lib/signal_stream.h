@@ -8,6 +8,8 @@
 
 /* For this process and its children. @flags are sigaction()'s. */
 void signal_stream_start(int flags);
+/* For a test that a process is never woken. */
+void signal_stream_ignore(void);
 /* How many this process has had. */
 unsigned long signal_stream_count(void);
 

@@ -252,7 +252,9 @@ TEST_F(fork, while_other_threads_are_in_the_library)
 
 TEST(a_local_region_stays_the_parents)
 {
-	struct stmk_region *region = test_region_open_as(STMK_O_LOCAL, NULL);
+	/* A 32-bit child has no room for two of the default size. */
+	struct stmk_options options = { .size = sizeof(options), .max_bytes = 16 << 20 };
+	struct stmk_region *region = test_region_open_as(STMK_O_LOCAL, &options);
 	struct stmk_stats stats;
 	struct stmk_tx *tx;
 	stmk_ref ref;
@@ -266,7 +268,7 @@ TEST(a_local_region_stays_the_parents)
 		EXPECT_EQ(-EBADF, stmk_stat(region, &stats, sizeof(stats)));
 		EXPECT_EQ(-EBADF, stmk_gc(region));
 		stmk_close(region);
-		region = test_region_open_as(STMK_O_LOCAL, NULL);
+		region = test_region_open_as(STMK_O_LOCAL, &options);
 		counter_free(region, counter_new(region, 0));
 		EXPECT_EQ(0, test_region_objects(region));
 	}
