@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+#include <linux/kmemleak.h>
 #include <linux/mman.h>
 #include <linux/module.h>
 
@@ -96,6 +97,8 @@ int fx_init(struct kunit *test)
 				MAP_ANONYMOUS | MAP_PRIVATE, 0);
 	if (!fx || !address || IS_ERR_VALUE(address))
 		return -ENOMEM;
+	/* KUnit never drops the reference that kthread_use_mm() took on the mm that it made. */
+	kmemleak_not_leak(current->mm);
 	fx->user = (void __user *)address;
 	test->priv = fx;
 	fx_reopen(test, FX_BYTES, STMK_REGION_REAL_TIME);
