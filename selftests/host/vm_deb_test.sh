@@ -47,6 +47,7 @@ dkms_build 5.10.0 "$headers"
 check "DKMS leaves out a kernel that is too old" ended 77 BUILD_EXCLUSIVE
 
 cp "$udev/bin/udevadm" /usr/bin/getent programs
+gcc -o programs/start_udevd "$top/selftests/host/fixture/start_udevd.c"
 cp "$top/selftests/host/fixture/packaged.sh" .
 for kernel in 6.1 6.12; do
 	try "$top/tools/vm/run" --kernel $kernel --module dkms/stmk/*/$kernel.0.guest/*/module/stmk.ko \
