@@ -122,13 +122,22 @@ static void learn_loss(const struct stmk_tx *tx, const struct stmk_tries *tries)
 	}
 }
 
-static void learn_success(const struct stmk_tx *tx, struct stmk_habit *habit)
+static void forget(struct stmk_habit *habit)
 {
-	habit->quiet = tx->wrote || tx->retry ? 0 : habit->quiet + 1;
-	if (unlikely(!(++habit->runs % FORGET_RUNS))) {
+	if (!(habit->runs % FORGET_RUNS)) {
 		habit->useless = 0;
 		habit->met = false;
 	}
+	/* That it failed alone says nothing of how it would do now, if a rival has taken it up. */
+	if (!habit->met)
+		habit->useless &= ~(1 << STMK_FORWARD);
+}
+
+static void learn_success(const struct stmk_tx *tx, struct stmk_habit *habit)
+{
+	habit->quiet = tx->wrote || tx->retry ? 0 : habit->quiet + 1;
+	if (unlikely(!(++habit->runs % TERM_RUNS)))
+		forget(habit);
 	if (unlikely(habit->quiet >> habit->wrong >= QUIET_RUNS) && habit->body) {
 		habit->mode = STMK_SNAPSHOT;
 	} else if (habit->mode == STMK_SNAPSHOT) {

@@ -213,6 +213,30 @@ TEST_F(hybrid, a_very_slow_body_tries_forwarding_though_it_seldom_loses)
 	EXPECT_EQ(offer, self->seen);
 }
 
+/* Reordering that loses seldom enough to be kept must not shut forwarding out. */
+TEST_F(hybrid, a_slow_body_tries_forwarding_again_after_another_remedy)
+{
+	unsigned int mode = STMK_AUTO | STMK_MAY_FORWARD;
+	int64_t offer = -7;
+
+	self->reads = 1;
+	self->think_ns = 100000;
+	self->cycle = true;
+	/* It loses while it forwards alone, and goes on to reorder. */
+	for (int i = 0; i < 2 * LOSSES + 8; i++) {
+		self->strike = true;
+		ASSERT_EQ(0, stmk_run(self->region, mode, release_rival, self));
+	}
+	for (int i = 0; i < 2 * RUNS; i++) {
+		self->strike = !(i % 3);
+		ASSERT_EQ(0, stmk_run(self->region, mode, release_rival, self));
+	}
+	ASSERT_EQ(0, stmk_begin(self->rival, STMK_FORWARD));
+	ASSERT_EQ(0, stmk_write(self->rival, self->refs[0], &offer, sizeof(offer)));
+	ASSERT_EQ(0, stmk_run(self->region, mode, release_rival, self));
+	EXPECT_EQ(offer, self->seen);
+}
+
 TEST_F(hybrid, a_remedy_that_does_not_help_is_dropped)
 {
 	struct stmk_stats stats;
