@@ -81,7 +81,7 @@ struct restore {
 	const char *path;
 	struct spec wanted;
 	bool show_progress;
-	bool again;
+	struct spec spec;
 	struct dump_file dump;
 };
 
@@ -100,37 +100,15 @@ static void override(struct spec *spec, const struct spec *wanted)
 		spec->gid = wanted->gid;
 }
 
-/* Prepares a second try with more room, if the size was the dump's own and the file goes back. */
-static bool start_again(struct restore *restore, const struct spec *spec)
-{
-	FILE *file = restore->dump.file;
-
-	if (restore->wanted.max_bytes || spec->max_bytes > STMK_REGION_MAX - IMAGE_SLACK_BYTES ||
-	    fseeko(file, -(off_t)restore->dump.offset, SEEK_CUR))
-		return false;
-	restore->wanted.max_bytes = spec->max_bytes + IMAGE_SLACK_BYTES;
-	restore->again = true;
-	dump_file_free(&restore->dump);
-	restore->dump = (struct dump_file){ .file = file };
-	return true;
-}
-
-static int restore_fail(struct restore *restore, const struct spec *spec, int err)
+/* Returns -ENOSPC as it is, for restore_or_grow(). */
+static int restore_fail(const struct restore *restore, int err)
 {
 	if (err == FILE_FAULT)
 		return file_fail(restore->path, restore->dump.fault);
-	if (err != -ENOSPC)
-		return region_fail(restore->name, err);
-	if (start_again(restore, spec))
-		complain("%s: the dump is of a full region, and gets %s more than that had",
-			 restore->name, bytes_word(IMAGE_SLACK_BYTES).text);
-	else
-		complain("%s: the dump does not fit in %s: give a larger --max-bytes",
-			 restore->name, bytes_word(spec->max_bytes).text);
-	return STATUS_FULL;
+	return err == -ENOSPC ? err : region_fail(restore->name, err);
 }
 
-static int load(struct restore *restore, const struct spec *spec, struct stmk_region *region)
+static int load(struct restore *restore, struct stmk_region *region)
 {
 	struct progress progress;
 	int err;
@@ -139,11 +117,11 @@ static int load(struct restore *restore, const struct spec *spec, struct stmk_re
 	err = image_read(&restore->dump, region, &progress);
 	progress_end(&progress, !err);
 	if (err)
-		return restore_fail(restore, spec, err);
+		return restore_fail(restore, err);
 	if (!region)
 		printf("the dump is whole: %" PRIu64 " objects, %s, from a region of %s\n",
 		       progress.objects, bytes_word(progress.bytes).text,
-		       bytes_word(spec->max_bytes).text);
+		       bytes_word(restore->spec.max_bytes).text);
 	return STATUS_OK;
 }
 
@@ -161,24 +139,47 @@ static int check_name_is_free(const char *name)
 
 static int restore_region(struct restore *restore)
 {
+	struct spec *spec = &restore->spec;
 	struct stmk_region *region;
-	struct spec spec;
-	int status, err = image_read_spec(&restore->dump, &spec);
+	int status, err = image_read_spec(&restore->dump, spec);
 
 	if (err)
-		return restore_fail(restore, &spec, err);
+		return restore_fail(restore, err);
 	if (!restore->name)
-		return load(restore, &spec, NULL);
-	override(&spec, &restore->wanted);
-	err = check_name_is_free(restore->name) ?: spec_create(&spec, &region);
+		return load(restore, NULL);
+	override(spec, &restore->wanted);
+	err = check_name_is_free(restore->name) ?: spec_create(spec, &region);
 	if (err)
 		return region_fail(restore->name, err);
 	/* Until it has its name nobody can find it, and it goes with this process. */
-	status = spec_apply(&spec, region, restore->name);
-	status = status ?: load(restore, &spec, region);
+	status = spec_apply(spec, region, restore->name);
+	status = status ?: load(restore, region);
 	status = status ?: give_name(region, restore->name);
 	stmk_close(region);
 	return status;
+}
+
+/* Tries again with more room, if the size was the dump's own and the file goes back. */
+static int restore_or_grow(struct restore *restore)
+{
+	int status = restore_region(restore);
+	uint64_t more = restore->spec.max_bytes + IMAGE_SLACK_BYTES;
+	FILE *file = restore->dump.file;
+
+	if (status == -ENOSPC && !restore->wanted.max_bytes && more <= STMK_REGION_MAX &&
+	    !fseeko(file, -(off_t)restore->dump.offset, SEEK_CUR)) {
+		complain("%s: the dump is of a full region, and gets %s more than that had",
+			 restore->name, bytes_word(IMAGE_SLACK_BYTES).text);
+		restore->wanted.max_bytes = more;
+		dump_file_free(&restore->dump);
+		restore->dump = (struct dump_file){ .file = file };
+		status = restore_region(restore);
+	}
+	if (status != -ENOSPC)
+		return status;
+	complain("%s: the dump does not fit in %s: give a larger --max-bytes", restore->name,
+		 bytes_word(restore->spec.max_bytes).text);
+	return STATUS_FULL;
 }
 
 static int run_restore(int argc, char **argv)
@@ -211,9 +212,7 @@ static int run_restore(int argc, char **argv)
 	restore.dump.file = strcmp(restore.path, "-") ? fopen(restore.path, "re") : stdin;
 	if (!restore.dump.file)
 		return file_fail(restore.path, strerror(errno));
-	status = restore_region(&restore);
-	if (restore.again)
-		status = restore_region(&restore);
+	status = restore_or_grow(&restore);
 	fclose(restore.dump.file);
 	dump_file_free(&restore.dump);
 	return status;
