@@ -112,15 +112,22 @@ TEST_F(bounds, adds_beside_a_lease_do_not_each_pass_the_objects_readers)
 		stmk_tx_close(readers[i]);
 }
 
+#define FIRST_BUCKETS	256
+
+/* Begins a transaction whose drained reads leave the readers' table due to grow. */
+static int fill_first_buckets(FIXTURE_DATA(bounds) *self)
+{
+	int err = stmk_begin(self->tx, STMK_RESTART);
+
+	for (int i = 0; i < FIRST_BUCKETS; i++)
+		counter_read(self->tx, self->refs[i]);
+	return err ?: stmk_gc(self->region);
+}
+
 /* In the kernel that happens when whoever makes the look is being killed. */
 TEST_F(bounds, a_transaction_commits_though_the_readers_buckets_could_not_grow)
 {
-	enum { FIRST_BUCKETS = 256 };
-
-	ASSERT_EQ(0, stmk_begin(self->tx, STMK_RESTART));
-	for (int i = 0; i < FIRST_BUCKETS; i++)
-		counter_read(self->tx, self->refs[i]);
-	ASSERT_EQ(0, stmk_gc(self->region));
+	ASSERT_EQ(0, fill_first_buckets(self));
 	counter_step(self->tx, self->refs[FIRST_BUCKETS], 1);
 	failures = 1;
 	ASSERT_EQ(0, stmk_gc(self->region));
@@ -130,12 +137,9 @@ TEST_F(bounds, a_transaction_commits_though_the_readers_buckets_could_not_grow)
 
 TEST_F(bounds, repeated_reads_do_not_each_try_to_grow_them)
 {
-	enum { FIRST_BUCKETS = 256, REPEATS = 100 };
+	enum { REPEATS = 100 };
 
-	ASSERT_EQ(0, stmk_begin(self->tx, STMK_RESTART));
-	for (int i = 0; i < FIRST_BUCKETS; i++)
-		counter_read(self->tx, self->refs[i]);
-	ASSERT_EQ(0, stmk_gc(self->region));
+	ASSERT_EQ(0, fill_first_buckets(self));
 	for (int i = 0; i < REPEATS; i++)
 		counter_read(self->tx, self->refs[FIRST_BUCKETS - 1 - i % 2]);
 	failures = REPEATS;
