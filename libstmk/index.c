@@ -6,19 +6,25 @@
 #include "array.h"
 #include "index.h"
 
+#define ROW	16
+
 static uint64_t ref_of(const void *array, size_t stride, size_t i)
 {
 	return *(const uint64_t *)(array + i * stride);
 }
 
-/* Where @ref is, or would go. */
+/*
+ * Where @ref is, or would go. Objects that were made together are often written together,
+ * so a row of refs takes a row of places, and a probe steps over the whole of another row.
+ */
 static uint32_t *place(const struct stmk_index *index, const void *array, size_t stride,
 		       uint64_t ref)
 {
-	uint32_t i = ref * 0x9e3779b97f4a7c15ULL >> (64 - index->bits);
+	uint32_t mask = (1U << index->bits) - 1;
+	uint32_t i = (ref + (ref / ROW * 0x9e3779b97f4a7c15ULL >> (64 - index->bits))) & mask;
 
 	while (index->places[i] && ref_of(array, stride, index->places[i] - 1) != ref)
-		i = (i + 1) & ((1U << index->bits) - 1);
+		i = (i + ROW + 1) & mask;
 	return &index->places[i];
 }
 

@@ -3,6 +3,7 @@
 
 #define MIN_BITS	8
 #define MAX_BITS	24
+#define ROW		32
 /* How often buckets that are too few try to grow. */
 #define RETRY_READS	256
 /* How far into a bucket to look for the same read. A repeat that is missed only takes room. */
@@ -26,11 +27,12 @@ static struct stmk_reader *reader_at(const struct stmk_readers *readers, u32 cel
 	return stmk_cell(readers->heap->store, cell);
 }
 
+/* Objects that were made together are often read together, so a row of them shares cache lines. */
 static u32 *bucket(const struct stmk_readers *readers, u64 ref, u64 stamp)
 {
-	u64 hash = (ref + stamp * (readers->seed >> 1)) * readers->seed;
+	u64 hash = (ref / ROW + stamp * (readers->seed >> 1)) * readers->seed;
 
-	return &readers->buckets[hash_64(hash ^ hash >> 32, readers->bits)];
+	return &readers->buckets[hash_64(hash ^ hash >> 32, readers->bits) ^ ref % ROW];
 }
 
 static void link_reader(struct stmk_readers *readers, u32 cell)
