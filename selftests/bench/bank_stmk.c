@@ -4,6 +4,8 @@
 
 #include "bank.h"
 
+#define AUDIT_BATCH	64
+
 struct lookup {
 	stmk_ref refs[LOOKUP_READS];
 	uint64_t sum;
@@ -111,17 +113,18 @@ static int audit_body(struct stmk_tx *tx, void *arg)
 {
 	struct audit *audit = arg;
 	const stmk_ref *refs = audit->bank->own;
-	const uint64_t *balance;
+	uint32_t left = audit->bank->nr_accounts, done, n, i;
+	const void *balances[AUDIT_BATCH];
 	uint64_t sum = 0;
-	uint32_t i;
 
-	for (i = 0; i < audit->bank->nr_accounts; i++) {
-		balance = stmk_read(tx, refs[i], sizeof(*balance));
-		if (!balance)
+	for (done = 0; left; done += n, left -= n) {
+		n = left < AUDIT_BATCH ? left : AUDIT_BATCH;
+		if (stmk_read_many(tx, refs + done, n, sizeof(sum), balances))
 			return stmk_error(tx);
-		sum += *balance;
-		if (audit->balances)
-			audit->balances[i] = *balance;
+		for (i = 0; i < n; i++)
+			sum += *(const uint64_t *)balances[i];
+		for (i = 0; audit->balances && i < n; i++)
+			audit->balances[done + i] = *(const uint64_t *)balances[i];
 	}
 	audit->sum = sum;
 	return 0;

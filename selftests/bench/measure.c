@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
+#include <string.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <time.h>
@@ -139,6 +140,19 @@ static struct sample sample(void)
 	return now;
 }
 
+/* A lone worker's step may be a good part of the run, so sample just after one. */
+static struct sample sample_between_steps(void)
+{
+	struct sample before = sample(), now = before;
+
+	while (run->nr_workers == 1 && !memcmp(now.done, before.done, sizeof(now.done))) {
+		reap(WNOHANG);
+		pause_for(POLL_S);
+		now = sample();
+	}
+	return now;
+}
+
 static void time_workers(struct sample *first, struct sample *last)
 {
 	while (__atomic_load_n(&run->ready, __ATOMIC_ACQUIRE) < run->nr_workers) {
@@ -153,9 +167,9 @@ static void time_workers(struct sample *first, struct sample *last)
 		return;
 	}
 	pause_for(options.duration * (run->nr_workers > FEW_WORKERS ? 1 : WARM_UP));
-	*first = sample();
+	*first = sample_between_steps();
 	pause_for(options.duration);
-	*last = sample();
+	*last = sample_between_steps();
 	__atomic_store_n(&run->stop, true, __ATOMIC_RELAXED);
 	join();
 }
