@@ -98,9 +98,9 @@ FIXTURE_VARIANT(each) {
 	unsigned int flags;
 };
 
-FIXTURE_VARIANT_ADD(each, once) { .lasting = false };
-FIXTURE_VARIANT_ADD(each, for_good) { .lasting = true };
-FIXTURE_VARIANT_ADD(each, plain) { .flags = STMK_O_PLAIN };
+FIXTURE_VARIANT_ADD(each, malloc_once) { .lasting = false };
+FIXTURE_VARIANT_ADD(each, malloc_for_good) { .lasting = true };
+FIXTURE_VARIANT_ADD(each, malloc_plain) { .flags = STMK_O_PLAIN };
 /* Where the kernel has no fault injection, this is the first again. */
 FIXTURE_VARIANT_ADD(each, kernel) { .kernel = true };
 

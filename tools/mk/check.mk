@@ -18,7 +18,7 @@ check:
 	$(Q)for guest in 'x86_64 6.1' 'arm64 6.1' 'x86_64 debug'; do \
 		tools/vm/cache kernel $$guest >/dev/null || exit; \
 	done
-	$(run) --meanwhile 'lint host:other native' \
+	$(run) --meanwhile 'build:x86_64:6.1 build:arm64:6.1 lint host:other native' \
 		debug:x86_64 guest:x86_64:6.1 guest:arm64:6.1 $(MORE)
 
 quick_suites := api/bank api/object api/error api/model api/replay api/hash api/queue \
