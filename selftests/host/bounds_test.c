@@ -115,7 +115,7 @@ TEST_F(bounds, adds_beside_a_lease_do_not_each_pass_the_objects_readers)
 #define FIRST_BUCKETS	256
 
 /* Begins a transaction whose drained reads leave the readers' table due to grow. */
-static int fill_first_buckets(FIXTURE_DATA(bounds) *self)
+static int fill_first_buckets(FIXTURE_DATA(bounds) * self)
 {
 	int err = stmk_begin(self->tx, STMK_RESTART);
 
