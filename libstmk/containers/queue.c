@@ -240,6 +240,8 @@ int stmk__queue_drop(struct stmk_tx *tx, const struct container *queue, struct d
 	err = read_end(tx, queue->queue.head, QUEUE_HEAD_MAGIC, &head);
 	if (!err)
 		err = read_end(tx, queue->queue.tail, QUEUE_TAIL_MAGIC, &tail);
+	if (err)
+		return err;
 	while (!err) {
 		if (drop->budget <= 0) {
 			err = write_stored(tx, queue->queue.head, &head, sizeof(head));
