@@ -125,25 +125,34 @@ static __attribute__((noinline)) void *modify_slowly(struct stmk_tx *tx, stmk_re
 	return change->data;
 }
 
-/* The usual case is kept short, so that the cache misses of one call overlap the next one's. */
-STMK_HOT void *stmk_modify(struct stmk_tx *tx, stmk_ref ref, size_t size)
+static __always_inline void *push_copy(struct stmk_tx *tx, stmk_ref ref, const void *from,
+				       size_t size)
 {
-	struct stmk_object object;
+	void *data = stmk_arena_take(&tx->arena, size);
 	struct stmk_change *change;
-	void *data;
 
-	if (unlikely(!tx->may_write || !stmk_changes_can_push(&tx->changes, ref) ||
-		     !stmk_tx_read_quickly(tx, ref, &object) || !object.size || object.size < size))
-		return modify_slowly(tx, ref, size);
-	data = stmk_arena_take(&tx->arena, object.size);
 	if (unlikely(!data))
 		return modify_slowly(tx, ref, size);
 	change = stmk_changes_push(&tx->changes, ref);
 	change->data = data;
-	change->size = object.size;
+	change->size = size;
 	change->op = STMK_OP_WRITE;
 	change->lent = true;
-	return memcpy(data, object.data, object.size);
+	return memcpy(data, from, size);
+}
+
+/* The usual case is kept short, so that the cache misses of one call overlap the next one's. */
+STMK_HOT void *stmk_modify(struct stmk_tx *tx, stmk_ref ref, size_t size)
+{
+	struct stmk_object object;
+
+	if (unlikely(!tx->may_write || !stmk_changes_can_push(&tx->changes, ref) ||
+		     !stmk_tx_read_quickly(tx, ref, &object) || !object.size || object.size < size))
+		return modify_slowly(tx, ref, size);
+	if (unlikely(object.size > size))
+		return push_copy(tx, ref, object.data, object.size);
+	/* The object's own size is yet to come from memory, and would hold up all that follows. */
+	return push_copy(tx, ref, object.data, size);
 }
 
 /* Gives a private copy for the caller to fill. Earlier pointers keep what they showed. */
