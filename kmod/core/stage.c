@@ -4,6 +4,7 @@
 
 #define FETCH_BATCH	(STMK_BOUNCE_BYTES / sizeof(struct stmk_write))
 #define BOUNCE_ALIGN	16
+#define FEW_WRITES	8
 /* What a large commit allocates before it lets others have the lock. */
 #define ALLOC_BATCH	256
 #define ALLOC_BYTES	SZ_1M
@@ -31,6 +32,15 @@ static u32 payload(const struct stmk_staged *w)
 	return w->write.op == STMK_OP_ADD ? 0 : w->write.size;
 }
 
+/* The caller has just read the entry, but at another address: the TLB has yet to learn ours. */
+static void prefetch_entry(const struct stmk_region *region, u64 ref)
+{
+	const u64 *entry = stmk_entry_peek(&region->table, ref);
+
+	if (entry)
+		prefetchw(entry);
+}
+
 static int fetch_writes(struct stmk_commit *commit, const struct stmk_write __user *from)
 {
 	const struct stmk_write *batch = commit->slot->bounce;
@@ -47,6 +57,8 @@ static int fetch_writes(struct stmk_commit *commit, const struct stmk_write __us
 			err = check_write(&batch[i]);
 			if (err)
 				return err;
+			if (commit->len <= FEW_WRITES)
+				prefetch_entry(commit->slot->region, batch[i].ref);
 			w->write = batch[i];
 			w->position = done + i;
 			w->cell = 0;
@@ -77,7 +89,7 @@ static int sort_writes(struct stmk_commit *commit)
 	for (i = 1; i < commit->len; i++) {
 		if (!stmk_ref_before(at[i].write.ref, at[i - 1].write.ref))
 			continue;
-		if (commit->len > 8) {
+		if (commit->len > FEW_WRITES) {
 			sort(at, commit->len, sizeof(*at), compare_refs, NULL);
 			break;
 		}

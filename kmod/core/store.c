@@ -60,8 +60,8 @@ static int add_leaf(struct stmk_store *store, struct stmk_page **leaf, enum stmk
 
 	if (err)
 		kfree(new);
-	else
-		*leaf = new;
+	else	/* pairs with the dependent loads in stmk_page_peek(): they find it zeroed */
+		smp_store_release(leaf, new);
 	return err;
 }
 
@@ -85,7 +85,7 @@ static int get_page_at(struct stmk_store *store, unsigned long index, enum stmk_
 	addr = stmk_env_add_page(store->env, index, claim == STMK_CLAIM_GROW);
 	if (IS_ERR(addr))
 		return PTR_ERR(addr);
-	stmk_page(store, index)->addr = addr;
+	WRITE_ONCE(stmk_page(store, index)->addr, addr);
 	store->nr_used++;
 	return 1;
 }
@@ -132,7 +132,7 @@ bool stmk_store_trim(struct stmk_store *store, unsigned long keep)
 		count = min3(left, store->nr_idle - keep, store->nr_pages - first);
 		count = find_next_zero_bit(store->idle, first + count, first) - first;
 		for (i = 0; i < count; i++)
-			stmk_page(store, first + i)->addr = NULL;
+			WRITE_ONCE(stmk_page(store, first + i)->addr, NULL);
 		bitmap_clear(store->idle, first, count);
 		stmk_env_remove_pages(store->env, first, count);
 		store->nr_idle -= count;

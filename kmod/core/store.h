@@ -83,6 +83,14 @@ static inline struct stmk_page *stmk_page_find(const struct stmk_store *store, u
 	return leaf ? leaf + index % STMK_LEAF_PAGES : NULL;
 }
 
+/* NULL unless the page is resident. Without the lock it may go, so only a prefetch can use it. */
+static inline void *stmk_page_peek(const struct stmk_store *store, unsigned long index)
+{
+	struct stmk_page *leaf = READ_ONCE(store->leaves[index / STMK_LEAF_PAGES]);
+
+	return leaf ? READ_ONCE(leaf[index % STMK_LEAF_PAGES].addr) : NULL;
+}
+
 static inline struct stmk_page *stmk_page(const struct stmk_store *store, unsigned long index)
 {
 	return store->leaves[index / STMK_LEAF_PAGES] + index % STMK_LEAF_PAGES;

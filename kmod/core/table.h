@@ -45,17 +45,24 @@ static inline u64 *stmk_entry(const struct stmk_table *table, u32 index)
 	return stmk_store_at(table->store, (table->store->table << PAGE_SHIFT) + 8ULL * index);
 }
 
-/* For any ref at all. */
-static inline u64 stmk_entry_value(const struct stmk_table *table, u64 ref)
+/* For any ref at all; NULL if it has no entry. Without the lock, only prefetch the result. */
+static inline const u64 *stmk_entry_peek(const struct stmk_table *table, u64 ref)
 {
 	u64 index = STMK_REF_INDEX(ref);
-	const struct stmk_page *page;
+	const u64 *page;
 
 	if (index >= stmk_table_entries(table))
-		return 0;
+		return NULL;
 	index = array_index_nospec(index, stmk_table_entries(table));
-	page = stmk_page_find(table->store, table->store->table + index / STMK_ENTRIES_PER_PAGE);
-	return page && page->addr ? ((u64 *)page->addr)[index % STMK_ENTRIES_PER_PAGE] : 0;
+	page = stmk_page_peek(table->store, table->store->table + index / STMK_ENTRIES_PER_PAGE);
+	return page ? page + index % STMK_ENTRIES_PER_PAGE : NULL;
+}
+
+static inline u64 stmk_entry_value(const struct stmk_table *table, u64 ref)
+{
+	const u64 *entry = stmk_entry_peek(table, ref);
+
+	return entry ? *entry : 0;
 }
 
 /* The cell of @ref's latest version, or 0. */
