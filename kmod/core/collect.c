@@ -83,8 +83,11 @@ static bool sweep_object(struct stmk_region *region, u32 index, struct unlinked 
 		retire(region, unlinked, cell, bytes);
 	}
 
-	if (latest->older || latest->size)
-		return latest->older;
+	/* A test of both of @latest's words would be one load, which waits for the store above. */
+	if (link != &latest->older)
+		return true;
+	if (latest->size)
+		return false;
 	--*budget;
 	if (!can_forget(region, latest))
 		return true;

@@ -219,6 +219,9 @@ static inline unsigned long copy_from_user(void *to, const void *from, size_t si
 {
 	if (!to || !from)
 		return size;
+	/* Given a bound, GCC copies with "rep movs", whose start costs more than a short copy. */
+	if (!__builtin_constant_p(size))
+		asm("" : "+r"(size));
 	memcpy(to, from, size);
 	return 0;
 }

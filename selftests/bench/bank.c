@@ -64,21 +64,21 @@ void bank_check(struct subject *subject)
 }
 
 /* The caller must make the transfer, exactly once. */
-struct transfer bank_pick_transfer(struct worker *worker)
+void bank_pick_transfer(struct worker *worker, struct transfer *transfer)
 {
 	uint32_t n = bank_of(worker)->nr_accounts;
-	struct transfer transfer = { .from = pick(worker, n) };
+	uint32_t from = pick(worker, n), to = pick(worker, n - 1);
 
-	transfer.to = pick(worker, n - 1);
-	transfer.to += transfer.to >= transfer.from;
-	worker->tally.checksum += COIN * transfer.to - COIN * transfer.from;
-	return transfer;
+	to += to >= from;
+	worker->tally.checksum += COIN * to - COIN * from;
+	*transfer = (struct transfer){ .from = from, .to = to };
 }
 
 static void transfer(struct worker *worker, unsigned int think_ns, enum kind kind)
 {
-	struct transfer transfer = bank_pick_transfer(worker);
+	struct transfer transfer;
 
+	bank_pick_transfer(worker, &transfer);
 	transfer.think_ns = think_ns;
 	ops_of(worker)->transfer(worker, &transfer);
 	count(worker, kind, 1);

@@ -40,7 +40,7 @@ extern const struct bank_ops bank_stmk, bank_mutex, bank_rwlock, bank_lmdb, bank
 void bank_create(struct subject *subject);
 void bank_check(struct subject *subject);
 void bank_destroy(struct subject *subject);
-struct transfer bank_pick_transfer(struct worker *worker);
+void bank_pick_transfer(struct worker *worker, struct transfer *transfer);
 void bank_transfer(struct worker *worker);
 
 static inline struct bank *bank_of(const struct worker *worker)

@@ -92,12 +92,13 @@ static void close_handle(struct worker *worker)
 
 static void timed_transfer(struct worker *worker)
 {
-	struct transfer transfer = bank_pick_transfer(worker);
 	const stmk_ref *refs = bank_of(worker)->own;
 	struct stmk_tx *tx = worker->own;
 	uint64_t *from, *to, start;
+	struct transfer transfer;
 	int err;
 
+	bank_pick_transfer(worker, &transfer);
 	do {
 		expect(!stmk_begin(tx, STMK_RESTART));
 		from = stmk_modify(tx, refs[transfer.from], sizeof(*from));

@@ -17,12 +17,14 @@ samples := $(patsubst %.c,$(O)/%,$(call sources,samples/*.c))
 products := $(if $(lib_sources),libstmk.a libstmk.so $(soname)) $(if $(stmkctl_main),stmkctl)
 all: $(addprefix $(O)/,$(products)) $(samples) | toolchain
 
+# A vector load of two fields that were just stored has to wait until both are in the cache.
+scalar_flags := -fno-tree-slp-vectorize
 # The engine is kernel code, and the shim shares its types.
-engine_flags := -I$(SRC)/libstmk/local -I$(SRC)/kmod -fno-strict-aliasing \
+engine_flags := -I$(SRC)/libstmk/local -I$(SRC)/kmod -fno-strict-aliasing $(scalar_flags) \
 	-Wno-unused-parameter -Wno-sign-compare
 $(O)/obj/kmod/%.o $(O)/obj/libstmk/local/%.o: private dir_flags := $(engine_flags)
 # An exception or a thread's exit may unwind through a body's caller.
-$(O)/obj/libstmk/%.o: private dir_flags := -fexceptions -fno-semantic-interposition
+$(O)/obj/libstmk/%.o: private dir_flags := -fexceptions $(scalar_flags)
 $(O)/obj/tools/stmkctl/%.o: private dir_flags := -I$(SRC)/tools/stmkctl
 
 $(O)/sources: FORCE | toolchain
