@@ -4,8 +4,6 @@
 #define MIN_BITS	8
 #define MAX_BITS	24
 #define ROW		32
-/* How often buckets that are too few try to grow. */
-#define RETRY_READS	256
 /* How far into a bucket to look for the same read. A repeat that is missed only takes room. */
 #define REPEAT_DEPTH	8
 
@@ -56,6 +54,7 @@ static int resize(struct stmk_readers *readers, unsigned int bits)
 		return -ENOMEM;
 	readers->buckets = grown;
 	readers->bits = bits;
+	readers->grow_at = 1U << bits;
 	for (i = 0; i < nr_old; i++) {
 		for (cell = old[i]; cell; cell = next) {
 			next = reader_at(readers, cell)->next;
@@ -96,10 +95,13 @@ int stmk_readers_add(struct stmk_readers *readers, const struct stmk_log_entry *
 		return -ENOMEM;
 	if (is_repeat(readers, read, node))
 		return 0;
-	/* This fails if the caller is being killed, which is no reason to fail the reader. */
-	if (readers->count >> readers->bits && readers->bits < MAX_BITS &&
-	    !(readers->count % RETRY_READS))
-		resize(readers, readers->bits + 2);
+	/*
+	 * This fails if the caller is being killed, which is no reason to fail the reader.
+	 * A failure may have reclaimed much, under the lock, so the next try waits.
+	 */
+	if (readers->count >= readers->grow_at && readers->bits < MAX_BITS &&
+	    resize(readers, readers->bits + 2))
+		readers->grow_at = readers->count + readers->count / 4;
 	err = stmk_heap_alloc(readers->heap, sizeof(*reader), claim, &cell);
 	if (err)
 		return err;

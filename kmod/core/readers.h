@@ -21,6 +21,7 @@ struct stmk_readers {
 	u32 *buckets;
 	unsigned int bits;
 	u64 count;
+	u64 grow_at;	/* the count at which to try for more buckets */
 	u64 seed;	/* a log can name any ref, so the hash must not be guessed */
 };
 

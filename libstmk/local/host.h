@@ -196,7 +196,7 @@ void stmk_shim_fill(unsigned long *map, unsigned long from, unsigned long count,
 #define PAGE_ALIGN(n)		ALIGN(n, PAGE_SIZE)
 
 /* Every allocation asks this first. It is weak, so that a test can make them fail in turn. */
-bool stmk_shim_should_fail(void);
+bool stmk_shim_should_fail(size_t bytes);
 void *stmk_shim_alloc(size_t count, size_t size, bool zero);
 void *stmk_shim_alloc_pages(size_t size);
 

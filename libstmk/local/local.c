@@ -23,7 +23,9 @@ void (*stmk_local_lock_hook)(bool held);
 
 void *stmk_env_add_page(struct stmk_env *env, unsigned long index, bool grows)
 {
-	return stmk_shim_should_fail() ? ERR_PTR(-ENOMEM) : env->store + (index << PAGE_SHIFT);
+	if (stmk_shim_should_fail(PAGE_SIZE))
+		return ERR_PTR(-ENOMEM);
+	return env->store + (index << PAGE_SHIFT);
 }
 
 void stmk_env_show_pages(struct stmk_env *env, unsigned long index, unsigned long count)
@@ -32,7 +34,7 @@ void stmk_env_show_pages(struct stmk_env *env, unsigned long index, unsigned lon
 
 int stmk_env_add_overhead(struct stmk_env *env, bool grows)
 {
-	return stmk_shim_should_fail() ? -ENOMEM : 0;
+	return stmk_shim_should_fail(PAGE_SIZE) ? -ENOMEM : 0;
 }
 
 /* This zeroes the parts of larger pages too. */

@@ -53,7 +53,7 @@ void stmk_shim_fill(unsigned long *map, unsigned long from, unsigned long count,
 	}
 }
 
-__attribute__((weak)) bool stmk_shim_should_fail(void)
+__attribute__((weak)) bool stmk_shim_should_fail(size_t bytes)
 {
 	return false;
 }
@@ -62,7 +62,7 @@ void *stmk_shim_alloc(size_t count, size_t size, bool zero)
 {
 	void *object;
 
-	if (stmk_shim_should_fail())
+	if (stmk_shim_should_fail(count * size))
 		return NULL;
 	/* Like kzalloc(), this suits a structure that is aligned to cache lines. */
 	if (zero && count == 1 && size % SMP_CACHE_BYTES == 0) {
@@ -74,7 +74,7 @@ void *stmk_shim_alloc(size_t count, size_t size, bool zero)
 
 void *stmk_shim_alloc_pages(size_t size)
 {
-	void *pages = stmk_shim_should_fail() ? NULL : aligned_alloc(PAGE_SIZE, size);
+	void *pages = stmk_shim_should_fail(size) ? NULL : aligned_alloc(PAGE_SIZE, size);
 
 	return pages ? memset(pages, 0, size) : NULL;
 }

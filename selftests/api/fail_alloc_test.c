@@ -49,7 +49,7 @@ WRAP(reallocarray, (void *old, size_t count, size_t size), old, count, size)
 WRAP(aligned_alloc, (size_t alignment, size_t size), alignment, size)
 
 /* The store's pages come from no malloc(). */
-bool stmk_shim_should_fail(void)
+bool stmk_shim_should_fail(size_t bytes __attribute__((unused)))
 {
 	return fails();
 }

@@ -31,7 +31,7 @@ static bool is_due(unsigned int *count)
 	return *count && !--*count;
 }
 
-bool stmk_shim_should_fail(void)
+bool stmk_shim_should_fail(size_t bytes)
 {
 	return is_due(&env.failure_in);
 }
@@ -60,7 +60,7 @@ void stmk_env_show_pages(struct stmk_env *env, unsigned long index, unsigned lon
 
 int stmk_env_add_overhead(struct stmk_env *env, bool grows)
 {
-	return stmk_shim_should_fail() ? -ENOMEM : 0;
+	return stmk_shim_should_fail(PAGE_SIZE) ? -ENOMEM : 0;
 }
 
 void stmk_env_defer(struct stmk_env *env)

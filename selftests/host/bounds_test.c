@@ -11,12 +11,14 @@
 
 #define COUNTERS	300
 
+/* How many allocations are to fail, and of which size, unless that is 0. */
 static unsigned int failures;
+static size_t failing_bytes;
 
 /* Replaces the shim's. */
-bool stmk_shim_should_fail(void)
+bool stmk_shim_should_fail(size_t bytes)
 {
-	return failures && failures--;
+	return (!failing_bytes || bytes == failing_bytes) && failures && failures--;
 }
 
 FIXTURE(bounds) {
@@ -146,6 +148,25 @@ TEST_F(bounds, repeated_reads_do_not_each_try_to_grow_them)
 	EXPECT_EQ(0, stmk_gc(self->region));
 	EXPECT_EQ(REPEATS, failures);
 	failures = 0;
+}
+
+/* A large allocation that fails has reclaimed memory first, all under the region's lock. */
+TEST_F(bounds, failed_attempts_to_grow_them_come_ever_more_seldom)
+{
+	enum { BUCKETS = 16 * FIRST_BUCKETS, READS = 4 * BUCKETS, PLENTY = 1000 };
+	static stmk_ref refs[READS];
+
+	counters_new(self->region, refs, READS, 0);
+	ASSERT_EQ(0, stmk_begin(self->tx, STMK_RESTART));
+	failing_bytes = 4 * BUCKETS * sizeof(uint32_t);
+	failures = PLENTY;
+	for (int i = 0; i < READS; i++)
+		counter_read(self->tx, refs[i]);
+	EXPECT_EQ(0, stmk_gc(self->region));
+	/* At BUCKETS reads, and whenever there are a quarter more. */
+	EXPECT_EQ(7, PLENTY - failures);
+	failures = 0;
+	EXPECT_EQ(0, stmk_commit(self->tx));
 }
 
 TEST_F(bounds, a_read_of_any_size_takes_one_entry_of_the_log)

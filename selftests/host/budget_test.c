@@ -13,7 +13,7 @@ static uint64_t dice;
 static unsigned int fault_odds;
 
 /* Replaces the shim's. */
-bool stmk_shim_should_fail(void)
+bool stmk_shim_should_fail(size_t bytes __attribute__((unused)))
 {
 	return fault_odds && !test_below(&dice, fault_odds);
 }
