@@ -60,7 +60,7 @@ static int add_leaf(struct stmk_store *store, struct stmk_page **leaf, enum stmk
 
 	if (err)
 		kfree(new);
-	else	/* pairs with the dependent loads in stmk_page_peek(): they find it zeroed */
+	else	/* pairs with the load in stmk_page_find(): a peek finds the leaf zeroed */
 		smp_store_release(leaf, new);
 	return err;
 }

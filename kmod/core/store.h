@@ -78,7 +78,7 @@ static inline unsigned long stmk_store_limit(const struct stmk_store *store, enu
 /* NULL if no page near it was ever used. */
 static inline struct stmk_page *stmk_page_find(const struct stmk_store *store, unsigned long index)
 {
-	struct stmk_page *leaf = store->leaves[index / STMK_LEAF_PAGES];
+	struct stmk_page *leaf = READ_ONCE(store->leaves[index / STMK_LEAF_PAGES]);
 
 	return leaf ? leaf + index % STMK_LEAF_PAGES : NULL;
 }
@@ -86,9 +86,9 @@ static inline struct stmk_page *stmk_page_find(const struct stmk_store *store, u
 /* NULL unless the page is resident. Without the lock it may go, so only a prefetch can use it. */
 static inline void *stmk_page_peek(const struct stmk_store *store, unsigned long index)
 {
-	struct stmk_page *leaf = READ_ONCE(store->leaves[index / STMK_LEAF_PAGES]);
+	const struct stmk_page *page = stmk_page_find(store, index);
 
-	return leaf ? READ_ONCE(leaf[index % STMK_LEAF_PAGES].addr) : NULL;
+	return page ? READ_ONCE(page->addr) : NULL;
 }
 
 static inline struct stmk_page *stmk_page(const struct stmk_store *store, unsigned long index)
