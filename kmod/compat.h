@@ -5,7 +5,9 @@
 
 #include <linux/eventfd.h>
 #include <linux/fs.h>
+#include <linux/ipc_namespace.h>
 #include <linux/mm.h>
+#include <linux/proc_ns.h>
 #include <linux/user_namespace.h>
 #include <linux/version.h>
 
@@ -32,12 +34,21 @@ static inline void vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, vm_f
 #define STMK_IMPORT_KUNIT_NS	MODULE_IMPORT_NS("EXPORTED_FOR_KUNIT_TESTING")
 #endif
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 18, 0)
-#define STMK_INIT_IPC_INO	PROC_IPC_INIT_INO
-#define stmk_ns_users(ns)	refcount_read(&(ns)->count)
+/* Older kernels do not export put_ipc_ns(). */
+#define stmk_ns_put(ipc)	((ipc)->ns.ops->put(&(ipc)->ns))
+
+/* The accessor came with 6.18. */
+#ifdef ns_ref_read
+#define stmk_ns_refs(ipc)	ns_ref_read(ipc)
 #else
-#define STMK_INIT_IPC_INO	IPC_NS_INIT_INO
-#define stmk_ns_users(ns)	refcount_read(&(ns)->__ns_ref)
+#define stmk_ns_refs(ipc)	refcount_read(&(ipc)->ns.count)
+#endif
+
+/* From 6.19 a namespace is "active" while a task, a descriptor or a bind mount has it. */
+#ifdef ns_ref_active_read
+#define stmk_ns_is_active(ipc)	(ns_ref_active_read(ipc) != 0)
+#else
+#define stmk_ns_is_active(ipc)	false
 #endif
 
 #endif

@@ -12,18 +12,18 @@
 /* Others may be queued behind a sleeper, so it cannot choose to be very late. */
 #define SLACK_MAX_NS	NSEC_PER_MSEC
 
-/* A collection may be long, so it stays off the shared queues. */
-static struct workqueue_struct *background;
+/* Collecting or destroying a region may take long, so neither runs on the shared queues. */
+struct workqueue_struct *stmk_background;
 
 int stmk_env_init(void)
 {
-	background = alloc_workqueue("stmk", WQ_UNBOUND | WQ_FREEZABLE, 0);
-	return background ? 0 : -ENOMEM;
+	stmk_background = alloc_workqueue("stmk", WQ_UNBOUND | WQ_FREEZABLE, 0);
+	return stmk_background ? 0 : -ENOMEM;
 }
 
 void stmk_env_exit(void)
 {
-	destroy_workqueue(background);
+	destroy_workqueue(stmk_background);
 }
 
 static void collect(struct work_struct *work)
@@ -37,7 +37,7 @@ static void collect(struct work_struct *work)
 
 void stmk_env_defer(struct stmk_env *env)
 {
-	queue_delayed_work(background, &env->collector, COLLECT_DELAY);
+	queue_delayed_work(stmk_background, &env->collector, COLLECT_DELAY);
 }
 
 /* What an empty region takes: the engine keeps under three bits for each page of the store. */

@@ -110,7 +110,7 @@ struct file *stmk_member_file(struct stmk_env *env, bool writable)
 
 	/* Writable even for a member that is not, which has a slot to write all the same. */
 	ihold(env->inode);
-	file = alloc_file_pseudo(env->inode, stmk_mount, STMK_DEVICE + 1, O_RDWR, &member_fops);
+	file = alloc_file_pseudo(env->inode, stmk_mount, &STMK_DEVICE[1], O_RDWR, &member_fops);
 	if (IS_ERR(file)) {
 		iput(env->inode);
 		kfree(member);

@@ -76,6 +76,8 @@ long stmk_admin_regions(struct stmk_list_args __user *arg);
 long stmk_admin_link(struct stmk_member *member, const struct stmk_link_args __user *arg);
 
 /* env.c */
+extern struct workqueue_struct *stmk_background;
+
 int stmk_env_init(void);
 void stmk_env_exit(void);
 struct stmk_env *stmk_env_create(const char *name, const struct stmk_open_args *args);

@@ -1,21 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* Regions' names, which are scoped by IPC namespace, and who may use them. */
-#include <linux/ipc_namespace.h>
 #include <linux/nsproxy.h>
-#include <linux/proc_ns.h>
+#include <linux/sched/task.h>
 
 #include "module.h"
 
 /**
  * struct stmk_namespace - the names in one IPC namespace; it lasts while there are any
- * @link:    in @namespaces
- * @ns:      held, so that no later namespace can be taken for it; NULL without IPC_NS
- * @regions: by their @link
+ * @link:     in @namespaces
+ * @ns:       held, so that no later namespace can be taken for it; NULL for the initial one
+ * @regions:  by their @link
+ * @deserted: nobody else held @ns when the reaper's current round began
  */
 struct stmk_namespace {
 	struct list_head link;
-	struct ns_common *ns;
+	struct ipc_namespace *ns;
 	struct list_head regions;
+	bool deserted;
 };
 
 static void reap(struct work_struct *work);
@@ -24,16 +25,21 @@ static DEFINE_MUTEX(names_lock);
 static LIST_HEAD(namespaces);
 static DECLARE_DELAYED_WORK(reaper, reap);
 
-static struct ns_common *current_ns(void)
+/*
+ * Gives NULL for the initial namespace, which is the only one without CONFIG_IPC_NS.
+ * It never ends, and recent kernels do not count its users, so it is neither held nor watched.
+ */
+static struct ipc_namespace *current_ns(void)
 {
-	return IS_ENABLED(CONFIG_IPC_NS) ? &current->nsproxy->ipc_ns->ns : NULL;
+	struct ipc_namespace *ns = current->nsproxy->ipc_ns;
+
+	return ns == init_task.nsproxy->ipc_ns ? NULL : ns;
 }
 
-/* The initial namespace never ends, so its names cost no wake-ups. */
 static void watch(const struct stmk_namespace *space)
 {
-	if (space->ns && space->ns->inum != STMK_INIT_IPC_INO)
-		queue_delayed_work(system_unbound_wq, &reaper, round_jiffies_relative(HZ));
+	if (space->ns)
+		queue_delayed_work(stmk_background, &reaper, round_jiffies_relative(HZ));
 }
 
 static struct stmk_namespace *find_namespace(void)
@@ -68,7 +74,7 @@ static int add_name(struct stmk_env *env, struct stmk_namespace **spare)
 		swap(space, *spare);
 		if (!space)
 			return -ENOMEM;
-		space->ns = current_ns() ? current_ns()->ops->get(current) : NULL;
+		space->ns = get_ipc_ns(current_ns());
 		INIT_LIST_HEAD(&space->regions);
 		list_add(&space->link, &namespaces);
 		watch(space);
@@ -93,7 +99,7 @@ static bool remove_name(struct stmk_env *env)
 	if (list_empty(&space->regions)) {
 		list_del(&space->link);
 		if (space->ns)
-			space->ns->ops->put(space->ns);
+			stmk_ns_put(space->ns);
 		kfree(space);
 	}
 	return !env->temporary;
@@ -243,12 +249,37 @@ int stmk_names_unlink(const char *name)
 	return err;
 }
 
+/*
+ * Every way into a namespace holds a reference to it: a task in it, a descriptor of it,
+ * or a bind mount. Where the kernel also counts those users apart, both counts must agree.
+ */
+static bool is_deserted(const struct stmk_namespace *space)
+{
+	return space->ns && stmk_ns_refs(space->ns) == 1 && !stmk_ns_is_active(space->ns);
+}
+
+/* Returns whether any namespace is deserted. */
+static bool mark_deserted(void)
+{
+	struct stmk_namespace *space;
+	bool any = false;
+
+	mutex_lock(&names_lock);
+	list_for_each_entry(space, &namespaces, link) {
+		space->deserted = is_deserted(space);
+		any |= space->deserted;
+	}
+	mutex_unlock(&names_lock);
+	return any;
+}
+
 static struct stmk_env *find_stranded(void)
 {
 	struct stmk_namespace *space;
 
+	lockdep_assert_held(&names_lock);
 	list_for_each_entry(space, &namespaces, link)
-		if (space->ns && stmk_ns_users(space->ns) == 1)
+		if (space->deserted && is_deserted(space))
 			return list_first_entry(&space->regions, struct stmk_env, link);
 	return NULL;
 }
@@ -258,6 +289,13 @@ static void reap(struct work_struct *work)
 {
 	struct stmk_namespace *space;
 	struct stmk_env *env;
+
+	/*
+	 * open_by_handle_at() finds a namespace under RCU, and may take its reference just
+	 * after the last user has left. Wait for such lookups, and then look a second time.
+	 */
+	if (mark_deserted())
+		synchronize_rcu();
 
 	mutex_lock(&names_lock);
 	while ((env = find_stranded())) {

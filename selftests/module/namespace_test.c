@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <sched.h>
+#include <sys/mount.h>
 #include <sys/stat.h>
 #include <kselftest_harness.h>
 
@@ -52,8 +53,10 @@ static int leave_a_region_behind(void)
 	       guest_number("/sys/fs/cgroup/dead/memory.current", "") < sizeof(data);
 }
 
-TEST(a_dead_containers_regions_are_not_stranded)
+/* Returns once the reaper has freed the region of a container whose only process is a zombie. */
+static void outlive_a_container(struct __test_metadata *_metadata)
 {
+	siginfo_t info;
 	pid_t child;
 
 	guest_write("/sys/fs/cgroup/cgroup.subtree_control", "+memory");
@@ -61,9 +64,102 @@ TEST(a_dead_containers_regions_are_not_stranded)
 	child = fork();
 	if (!child)
 		_exit(leave_a_region_behind());
-	EXPECT_EQ(0, guest_wait(child));
+	EXPECT_EQ(0, waitid(P_PID, child, &info, WEXITED | WNOWAIT));
 	EXPECT_TRUE(pace_await(guest_number("/sys/fs/cgroup/dead/memory.current", "") < 4 * MIB));
+	EXPECT_EQ(0, guest_wait(child));
 	EXPECT_EQ(0, rmdir("/sys/fs/cgroup/dead"));
+}
+
+/* The round that frees the first container's region is over before the second's is freed. */
+static void outlive_a_round_of_the_reaper(struct __test_metadata *_metadata)
+{
+	outlive_a_container(_metadata);
+	outlive_a_container(_metadata);
+}
+
+TEST(a_dead_containers_regions_are_not_stranded)
+{
+	outlive_a_container(_metadata);
+}
+
+static int enter(const char *path)
+{
+	int fd = open(path, O_RDONLY), err = setns(fd, CLONE_NEWIPC);
+
+	close(fd);
+	return err;
+}
+
+/* Leaves a region that only its name holds. Gives its id, or 0. */
+static uint64_t leave_a_name(void)
+{
+	struct raw_region region;
+
+	if (raw_open(&region, NAME, STMK_OPEN_CREATE | STMK_OPEN_EXCL, 0))
+		return 0;
+	close(region.fd);
+	return region.args.id;
+}
+
+/* Unlinks the region that has the name. Gives its id, or 0. */
+static uint64_t take_the_name(void)
+{
+	struct raw_region region;
+
+	if (raw_open(&region, NAME, 0, 0))
+		return 0;
+	close(region.fd);
+	return stmk_unlink(NAME) ? 0 : region.args.id;
+}
+
+TEST(the_hosts_regions_outlive_containers)
+{
+	uint64_t id;
+
+	ASSERT_EQ(0, enter("/proc/1/ns/ipc"));
+	id = leave_a_name();
+	ASSERT_NE(0, id);
+	outlive_a_round_of_the_reaper(_metadata);
+	EXPECT_EQ(id, take_the_name());
+}
+
+TEST(whatever_keeps_a_namespace_keeps_its_regions)
+{
+	enum { DESCRIPTOR, MOUNT, STOPPED, NR_HOLDERS };
+	char paths[NR_HOLDERS][64];
+	uint64_t ids[NR_HOLDERS];
+	pid_t child = 0;
+
+	ASSERT_EQ(0, unshare(CLONE_NEWNS));
+	for (int holder = 0; holder < NR_HOLDERS; holder++) {
+		char *path = paths[holder];
+
+		ASSERT_EQ(0, unshare(CLONE_NEWIPC));
+		ids[holder] = leave_a_name();
+		ASSERT_NE(0, ids[holder]);
+		if (holder == DESCRIPTOR) {
+			sprintf(path, "/proc/self/fd/%d", open("/proc/self/ns/ipc", O_RDONLY));
+		} else if (holder == MOUNT) {
+			close(mkstemp(strcpy(path, "/tmp/ipc-XXXXXX")));
+			ASSERT_EQ(0, mount("/proc/self/ns/ipc", path, NULL, MS_BIND, NULL));
+		} else {
+			child = fork();
+			if (!child)
+				_exit(raise(SIGSTOP));
+			ASSERT_EQ(child, waitpid(child, NULL, WUNTRACED));
+			sprintf(path, "/proc/%d/ns/ipc", child);
+		}
+	}
+	ASSERT_EQ(0, unshare(CLONE_NEWIPC));
+
+	outlive_a_round_of_the_reaper(_metadata);
+	for (int holder = 0; holder < NR_HOLDERS; holder++) {
+		EXPECT_EQ(0, enter(paths[holder]));
+		EXPECT_EQ(ids[holder], take_the_name());
+	}
+	EXPECT_EQ(0, umount(paths[MOUNT]) ?: unlink(paths[MOUNT]));
+	kill(child, SIGKILL);
+	EXPECT_EQ(128 + SIGKILL, guest_wait(child));
 }
 
 struct pids {
