@@ -12,7 +12,7 @@
 #define VERSION 1
 
 /* No text starts so, and a transfer as text does not leave it whole. */
-static const char magic[8] = "\x89stmk\r\n\x1a";
+static const char magic[] = { '\x89', 's', 't', 'm', 'k', '\r', '\n', '\x1a' };
 
 void dump_file_free(struct dump_file *dump)
 {
