@@ -28,11 +28,25 @@ variant_of() {
 	echo "${1/#$host_arch/native}"
 }
 
+# elf_arch FILE: set $elf to its architecture, or to nothing if it is not ELF
+elf_arch() {
+	local magic
+
+	elf=
+	IFS= read -r -n 4 -d '' magic <"$1" && [[ $magic == $'\177ELF' ]] || return 0
+	case $(od -An -j 18 -N 2 -t x1 "$1") in
+	" 3e 00") elf=x86_64 ;;
+	" b7 00") elf=arm64 ;;
+	" 03 00") elf=i386 ;;
+	*) elf="another architecture" ;;
+	esac
+}
+
 # check_guest ARCH KERNEL
 check_guest() {
 	[[ $1 == x86_64 || $1 == arm64 ]] || die "no architecture '$1': choose x86_64 or arm64"
-	[[ $2 == 6.1 || $2 == 6.12 || $2 == debug || $1/$2 == arm64/6.12-16k ]] ||
-		die "no kernel '$2' for $1: choose 6.1, 6.12, debug or, on arm64, 6.12-16k"
+	[[ $2 =~ ^(6\.1|6\.12|latest|latest-rt|debug)$ || $1/$2 == arm64/6.12-16k ]] ||
+		die "no kernel '$2' for $1: choose 6.1, 6.12, latest, latest-rt, debug or, on arm64, 6.12-16k"
 }
 
 # step WHAT LOG COMMAND...: run a long command with its output in LOG. Show that

@@ -6,20 +6,6 @@
 declare -A runs=([x86_64]=" x86_64 i386 " [arm64]=" arm64 ") has_library=()
 host_elves=()
 
-# elf_arch FILE: set $elf to its architecture, or to nothing if it is not ELF
-elf_arch() {
-	local magic
-
-	elf=
-	IFS= read -r -n 4 -d '' magic <"$1" && [[ $magic == $'\177ELF' ]] || return 0
-	case $(od -An -j 18 -N 2 -t x1 "$1") in
-	" 3e 00") elf=x86_64 ;;
-	" b7 00") elf=arm64 ;;
-	" 03 00") elf=i386 ;;
-	*) elf="another architecture" ;;
-	esac
-}
-
 # place PATH: set $dest to where it goes under $root, and make the way there
 place() {
 	local path
@@ -203,6 +189,8 @@ add_products() {
 		cp "$file" "$root/usr/local/bin"
 		add_libraries "$file"
 	done
+	# This one is for init, whatever the program does to the other.
+	cp "$1/stmkctl" "$root/.vm"
 }
 
 # pack FILE
