@@ -4,6 +4,7 @@
  * so that its mappings can be found and its permissions checked as a file's are.
  */
 #include <linux/file.h>
+#include <linux/fs_context.h>
 #include <linux/module.h>
 #include <linux/mount.h>
 #include <linux/pseudo_fs.h>
@@ -17,6 +18,8 @@ static int mount_pins;
 
 static int init_fs_context(struct fs_context *fc)
 {
+	/* Recent kernels expect this of anonymous inodes, and check it at each mmap(). */
+	fc->s_iflags |= SB_I_NOEXEC;
 	return init_pseudo(fc, STMK_FS_MAGIC) ? 0 : -ENOMEM;
 }
 
