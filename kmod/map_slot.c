@@ -85,12 +85,26 @@ static vm_fault_t slot_fault(struct vm_fault *vmf)
 	return 0;
 }
 
+/* Reads for a debugger, which VM_IO keeps from reaching the pages in the usual way. */
+static int slot_access(struct vm_area_struct *vma, unsigned long address, void *buf, int len,
+		       int write)
+{
+	struct mapped_slot *mapped = vma->vm_private_data;
+
+	if (write)
+		return -EACCES;
+	len = min_t(unsigned long, len, vma->vm_end - address);
+	memcpy(buf, (void *)mapped->slot->page + (address - vma->vm_start), len);
+	return len;
+}
+
 static const struct vm_operations_struct slot_ops = {
 	.open		= slot_vma_open,
 	.close		= slot_vma_close,
 	.may_split	= slot_may_split,
 	.mremap		= slot_mremap,
 	.fault		= slot_fault,
+	.access		= slot_access,
 };
 
 int stmk_map_slot(struct stmk_member *member, struct vm_area_struct *vma)

@@ -6,6 +6,8 @@
  * where there is no page they get zeros. Pages are mapped by frame number, which
  * keeps them from being pinned, so one that is unmapped can be freed.
  */
+#include <linux/pagemap.h>
+
 #include "module.h"
 
 /* Pages mapped at each fault. A power of two, so that they share a page table. */
@@ -105,7 +107,7 @@ static void map_neighbours(struct stmk_env *env, struct vm_area_struct *vma, uns
 	address = ALIGN_DOWN(address, FAULT_AROUND * PAGE_SIZE);
 	end = min(address + FAULT_AROUND * PAGE_SIZE, vma->vm_end);
 	for (address = max(address, vma->vm_start); address < end; address += PAGE_SIZE) {
-		page = xa_load(&env->pages, vma->vm_pgoff + PHYS_PFN(address - vma->vm_start));
+		page = xa_load(&env->pages, linear_page_index(vma, address));
 		if (page)
 			vmf_insert_pfn(vma, address, page_to_pfn(page));
 	}
@@ -132,10 +134,32 @@ static vm_fault_t store_fault(struct vm_fault *vmf)
 	return ret;
 }
 
+/*
+ * Reads up to the end of a page for a debugger, which cannot reach pages that are mapped by
+ * frame number in the usual way. The lock keeps the page from being freed meanwhile.
+ */
+static int store_access(struct vm_area_struct *vma, unsigned long address, void *buf, int len,
+			int write)
+{
+	struct stmk_env *env = vma->vm_private_data;
+	unsigned int offset = offset_in_page(address);
+	struct page *page;
+
+	if (write)
+		return -EACCES;
+	len = min_t(int, len, PAGE_SIZE - offset);
+	down_read(&env->map_lock);
+	page = xa_load(&env->pages, linear_page_index(vma, address));
+	memcpy(buf, page_address(page ?: zeros) + offset, len);
+	up_read(&env->map_lock);
+	return len;
+}
+
 static int store_may_split(struct vm_area_struct *vma, unsigned long address);
 
 static const struct vm_operations_struct store_ops = {
 	.fault		= store_fault,
+	.access		= store_access,
 	.may_split	= store_may_split,
 };
 
@@ -169,7 +193,12 @@ int stmk_map_store(struct stmk_env *env, struct vm_area_struct *vma)
 	err = may_add_mapping(vma->vm_mm, env);
 	if (err)
 		return err;
-	vm_flags_mod(vma, VM_PFNMAP | VM_DONTEXPAND | VM_DONTDUMP, VM_MAYWRITE);
+	/*
+	 * fork() copies the page tables of a VM_PFNMAP mapping, in case faults cannot rebuild
+	 * them. Ours can. With VM_WIPEONFORK the child gets the mapping but not its page tables,
+	 * and so faults in the same pages of the store as its parent.
+	 */
+	vm_flags_mod(vma, VM_PFNMAP | VM_WIPEONFORK | VM_DONTEXPAND | VM_DONTDUMP, VM_MAYWRITE);
 	vma->vm_ops = &store_ops;
 	vma->vm_private_data = env;
 	return 0;

@@ -29,7 +29,7 @@ struct stmk_namespace;
  * @pid_ns:    its creator's, in which processes are numbered
  * @collector: the background
  * @pages:     the resident pages of the store
- * @map_lock:  read-held by a fault from finding a page to mapping it
+ * @map_lock:  read-held from finding a page to mapping it, or to copying it for a debugger
  * @holes:     the zero page has been mapped where there was no page
  * @ns:        where it has a name, or NULL; guarded by the lock of the names
  * @link:      in that namespace
