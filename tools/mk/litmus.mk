@@ -1,0 +1,8 @@
+# SPDX-License-Identifier: MIT
+#
+# The barriers against the kernel's memory model; see Documentation/memory-ordering.rst.
+# "make check" runs the same suite among the host's.
+
+.PHONY: check-litmus
+check-litmus:
+	$(Q)cd selftests && host/litmus_test.sh
