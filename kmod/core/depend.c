@@ -32,7 +32,6 @@ struct stmk_forwarder *stmk_depend_join(struct stmk_slot *slot)
 	if (!tx)
 		return NULL;
 	tx->slot = slot;
-	stmk_event_init(&tx->turn);
 	tx->bit = ~all->members & (all->members + 1);
 	all->members |= tx->bit;
 	all->at[__ffs64(tx->bit)] = tx;
@@ -43,7 +42,7 @@ struct stmk_forwarder *stmk_depend_join(struct stmk_slot *slot)
 static void wake(struct stmk_forwarder *tx)
 {
 	stmk_forwarding(tx)->sleepers &= ~tx->bit;
-	stmk_event_signal(&tx->turn);
+	stmk_event_signal(&tx->slot->woken);
 }
 
 /* Wakes only those that can go on, or each commit of a chain would wake all the rest. */
@@ -161,7 +160,7 @@ int stmk_depend_break_cycles(struct stmk_forwarder *tx)
 	return tx->bit ? 0 : -EAGAIN;
 }
 
-/* Drops the lock until something changes. Gives 0, -ETIMEDOUT, or -EINTR for a fatal signal. */
+/* Drops the lock until something changes. Gives 0, -ETIMEDOUT, -EINTR or -ECANCELED. */
 int stmk_depend_sleep(struct stmk_forwarder *tx, u64 until)
 {
 	struct stmk_region *region = tx->slot->region;
@@ -175,7 +174,7 @@ int stmk_depend_sleep(struct stmk_forwarder *tx, u64 until)
 	    stmk_spin_for_change(region, &all->changes, until))
 		return 0;
 	all->sleepers |= tx->bit;
-	err = stmk_event_wait(region, &tx->turn, until, false);
+	err = stmk_event_wait(tx->slot, &tx->slot->woken, until, false);
 	all->sleepers &= ~tx->bit;
 	return err == -ERESTARTSYS ? -EINTR : err;
 }

@@ -57,7 +57,6 @@ struct stmk_access {
  * @sources:  those of them that must commit: earlier. It stays if it is doomed.
  * @offered:  the bytes in its offers
  * @awaited:  @after or @sources, while it waits in the kernel for that to empty
- * @turn:     it sleeps on this
  */
 struct stmk_forwarder {
 	struct stmk_slot *slot;
@@ -67,7 +66,6 @@ struct stmk_forwarder {
 	u64 sources;
 	u64 offered;
 	const u64 *awaited;
-	struct stmk_event turn;
 };
 
 /**

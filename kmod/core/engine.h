@@ -209,13 +209,14 @@ bool stmk_collect_before_reserve(const struct stmk_region *region);
 void stmk_collect_trim(struct stmk_region *region, unsigned long keep);
 void stmk_collect_defer(struct stmk_region *region);
 
-/* wait.c; stmk_wait_change() takes the lock itself */
+/* wait.c; stmk_wait_change() takes the lock itself, and stmk_wait_set_sleep() needs none */
 void stmk_event_init(struct stmk_event *event);
 void stmk_event_signal(struct stmk_event *event);
-int stmk_event_wait(struct stmk_region *region, struct stmk_event *event, u64 deadline,
+int stmk_event_wait(struct stmk_slot *slot, struct stmk_event *event, u64 deadline,
 		    bool interruptible);
 bool stmk_spin_for_change(struct stmk_region *region, const u32 *word, u64 until);
 int stmk_wait_change(struct stmk_slot *slot, const struct stmk_wait_args *args);
+int stmk_wait_set_sleep(struct stmk_slot *slot, u32 how);
 void stmk_wait_stop(struct stmk_slot *slot, bool notify);
 
 /* lease.c; the first takes the lock itself */

@@ -92,14 +92,16 @@ static int await_value(struct stmk_forwarder *tx, u64 ref)
 	u64 until = 0;
 	int err = 0;
 
-	while (tx->bit && err != -EINTR && (access = about_to_publish(tx, ref))) {
+	while (tx->bit && (access = about_to_publish(tx, ref))) {
 		until = until ?: ktime_get_ns() + INTENT_NS;
 		if (err)
 			access->intends = false;	/* so that nobody waits for it again */
 		else
 			err = stmk_depend_sleep(tx, until);
+		if (err && err != -ETIMEDOUT)
+			return err;
 	}
-	return err == -EINTR ? err : tx->bit ? 0 : -EAGAIN;
+	return tx->bit ? 0 : -EAGAIN;
 }
 
 /* Orders @tx after the last offer for @ref, which it returns, and before any later write. */

@@ -17,6 +17,7 @@ union args {
 	struct stmk_priority_args priority;
 	struct stmk_publish_args publish;
 	struct stmk_settle_args settle;
+	struct stmk_sleep_args sleep;
 	struct stmk_sync_args sync;
 	struct stmk_stat_args stat;
 	struct stmk_list_args list;
@@ -179,6 +180,9 @@ STMK_HOT long stmk_slot_ioctl(struct stmk_slot *slot, unsigned int cmd, void __u
 	union args args;
 	int err;
 
+	/* This one is for ending another call's sleep, so it must work on a busy slot. */
+	if (unlikely(cmd == STMK_IOC_SET_SLEEP))
+		return copy_in(cmd, &args, arg) ?: stmk_wait_set_sleep(slot, args.sleep.how);
 	if (test_and_set_bit_lock(0, &slot->busy))
 		return -EBUSY;
 	if (likely(cmd == STMK_IOC_COMMIT)) {

@@ -21,10 +21,11 @@ static struct stmk_slot *holder(struct stmk_region *region)
 }
 
 /* Sleeps until priority may have changed hands. */
-static int wait_turn(struct stmk_region *region, u64 deadline, bool interruptible)
+static int wait_turn(struct stmk_slot *slot, u64 deadline, bool interruptible)
 {
+	struct stmk_region *region = slot->region;
 	u64 until = region->lease.holder ? min(deadline, region->lease.expires) : deadline;
-	int err = stmk_event_wait(region, &region->turns, until, interruptible);
+	int err = stmk_event_wait(slot, &region->turns, until, interruptible);
 
 	return err == -ETIMEDOUT && until != deadline ? 0 : err;
 }
@@ -55,7 +56,7 @@ int stmk_lease_acquire(struct stmk_slot *slot, struct stmk_priority_args *args)
 	slot->age = args->age;
 	enqueue(lease, slot);
 	while (!err && (holder(region) || lease->blocked || lease->queue.next != &slot->queued))
-		err = wait_turn(region, stmk_host_deadline(args->deadline), true);
+		err = wait_turn(slot, stmk_host_deadline(args->deadline), true);
 	list_del_init(&slot->queued);
 
 	err = err ?: stmk_begin_locked(slot, STMK_TX_RESTART, &args->stamp);
@@ -110,7 +111,7 @@ int stmk_lease_yield(struct stmk_commit *commit)
 	if (!region->lease.blocked++)
 		stmk_spin_for_change(region, &region->turns.count, commit->deadline);
 	while (!err && holder(region))
-		err = wait_turn(region, commit->deadline, false);
+		err = wait_turn(commit->slot, commit->deadline, false);
 	if (!--region->lease.blocked)
 		stmk_event_signal(&region->turns);
 	return err == -ERESTARTSYS ? -EINTR : err;

@@ -237,6 +237,7 @@ struct stmk_staged {
  * @staged:     the commit under way
  * @bounce:     and its bytes
  * @restores:   it has claimed refs; also guarded by @busy
+ * @sleep:      STMK_SLEEP_*; it may change at any time, under no lock
  *
  * The rest is guarded by the region's lock.
  *
@@ -259,8 +260,8 @@ struct stmk_staged {
  * @aborts:     how many of those in its page have been gathered
  * @behind:     when a transaction of its was first found behind the clock
  * @waiter:     the node that sleeps until it is overtaken
- * @woken:      it has been
- * @eventfd:    to signal then
+ * @woken:      what the slot sleeps on, as @waiter or as @forwarder
+ * @eventfd:    to signal when @waiter is overtaken
  * @queued:     in the queue for priority
  * @age:        its place there
  * @forwarder:  the live transaction's dependences, if it has any
@@ -277,6 +278,7 @@ struct stmk_slot {
 	STMK_DECLARE_VEC(struct stmk_staged, staged);
 	void *bounce;
 	bool restores;
+	u32 sleep;
 
 	struct list_head link;
 	bool closed;

@@ -15,36 +15,64 @@ void stmk_event_init(struct stmk_event *event)
 	init_waitqueue_head(&event->sleepers);
 }
 
+/* The count is raised atomically, because stmk_wait_set_sleep() comes here without the lock. */
 void stmk_event_signal(struct stmk_event *event)
 {
-	WRITE_ONCE(event->count, event->count + 1);
+	u32 count;
+
+	do {
+		count = READ_ONCE(event->count);
+	} while (cmpxchg(&event->count, count, count + 1) != count);
 	stmk_env_wake(event);
 }
 
-/* Drops the lock meanwhile. The caller checks again what it is waiting for. */
-int stmk_event_wait(struct stmk_region *region, struct stmk_event *event, u64 deadline,
+/*
+ * Sleeps on @event, which must be one that stmk_wait_set_sleep() signals, and drops the lock
+ * meanwhile. The caller checks again what it is waiting for.
+ */
+int stmk_event_wait(struct stmk_slot *slot, struct stmk_event *event, u64 deadline,
 		    bool interruptible)
 {
-	u32 seen = event->count;
+	/* Pairs with the cmpxchg() above: either we see a new setting, or the count moves on. */
+	u32 seen = smp_load_acquire(&event->count);
+	u32 how = READ_ONCE(slot->sleep);
 	int err;
 
-	mutex_unlock(&region->lock);
-	err = stmk_env_sleep(event, seen, deadline, interruptible);
-	mutex_lock(&region->lock);
-	return err;
+	if (how == STMK_SLEEP_CANCELLED)
+		return -ECANCELED;
+	mutex_unlock(&slot->region->lock);
+	err = stmk_env_sleep(event, seen, deadline,
+			     interruptible || how == STMK_SLEEP_INTERRUPTIBLE);
+	mutex_lock(&slot->region->lock);
+	return err == -ERESTARTSYS && how == STMK_SLEEP_INTERRUPTIBLE ? -EINTR : err;
 }
 
-/* Drops the lock for a moment. Returns whether *@word, which the lock guards, has changed. */
+/*
+ * This takes no lock. In a local region it runs in signal handlers, and the thread that
+ * such a handler has interrupted may hold any lock.
+ */
+int stmk_wait_set_sleep(struct stmk_slot *slot, u32 how)
+{
+	if (how > STMK_SLEEP_CANCELLED)
+		return -EINVAL;
+	WRITE_ONCE(slot->sleep, how);
+	stmk_event_signal(&slot->woken);
+	if (slot->writable)
+		stmk_event_signal(&slot->region->turns);
+	return 0;
+}
+
+/* Drops the lock for a moment. Returns whether *@word has changed. */
 bool stmk_spin_for_change(struct stmk_region *region, const u32 *word, u64 until)
 {
-	u32 seen = *word;
+	u32 seen = READ_ONCE(*word);
 
 	until = min(until, ktime_get_ns() + SPIN_NS);
 	mutex_unlock(&region->lock);
 	while (READ_ONCE(*word) == seen && !need_resched() && ktime_get_ns() < until)
 		cpu_relax();
 	mutex_lock(&region->lock);
-	return *word != seen;
+	return READ_ONCE(*word) != seen;
 }
 
 void stmk_wait_stop(struct stmk_slot *slot, bool notify)
@@ -113,7 +141,7 @@ int stmk_wait_change(struct stmk_slot *slot, const struct stmk_wait_args *args)
 			stmk_wait_stop(slot, !err);
 	} else {
 		while (slot->waiter && !err)
-			err = stmk_event_wait(region, &slot->woken,
+			err = stmk_event_wait(slot, &slot->woken,
 					      stmk_host_deadline(args->deadline), true);
 	}
 	mutex_unlock(&region->lock);

@@ -58,6 +58,7 @@ typedef __s64 s64;
 #define prefetchw(address)	stmk_shim_fetch_to_write(address)
 #define __ffs(word)		((unsigned long)__builtin_ctzl(word))
 #define struct_size(p, member, count) offsetof(typeof(*(p)), member[count])
+#define cmpxchg(p, old, new)	__sync_val_compare_and_swap(p, old, new)
 #define array_index_nospec(index, size)	(index)
 
 #define PASTE_(a, b)		a##b

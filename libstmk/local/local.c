@@ -80,12 +80,13 @@ void stmk_env_fence(struct stmk_env *env)
 
 int stmk_env_sleep(struct stmk_event *event, u32 seen, u64 deadline, bool interruptible)
 {
+	/* A futex wait with no time limit would be restarted after a handler with SA_RESTART. */
 	struct timespec until = stmk_timespec(deadline);
 	long ret;
 
 	__atomic_add_fetch(&event->sleepers.count, 1, __ATOMIC_SEQ_CST);
 	ret = syscall(SYS_futex, &event->count, FUTEX_WAIT_BITSET_PRIVATE, seen,
-		      deadline == STMK_NO_DEADLINE ? NULL : &until, NULL, FUTEX_BITSET_MATCH_ANY);
+		      &until, NULL, FUTEX_BITSET_MATCH_ANY);
 	__atomic_sub_fetch(&event->sleepers.count, 1, __ATOMIC_RELAXED);
 	return ret && (errno == ETIMEDOUT || (errno == EINTR && interruptible)) ? -errno : 0;
 }

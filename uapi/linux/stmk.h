@@ -282,6 +282,16 @@ struct stmk_priority_args {
 	__u64 stamp;
 };
 
+#define STMK_SLEEP_NORMAL	0	/* only WAIT and PRIORITY heed a signal that is not fatal */
+#define STMK_SLEEP_INTERRUPTIBLE 1	/* any signal ends any sleep with EINTR */
+#define STMK_SLEEP_CANCELLED	2	/* a call that sleeps, or would, fails with ECANCELED */
+
+/* Says what ends the slot's sleeps from now on. It may be made during another call on the slot. */
+struct stmk_sleep_args {
+	__u32 slot;
+	__u32 how;		/* STMK_SLEEP_* */
+};
+
 /* New fields go at the end. */
 struct stmk_counts {
 	__u64 commits;
@@ -368,5 +378,6 @@ struct stmk_list_args {
 #define STMK_IOC_PRIORITY	_IOWR(STMK_IOC_MAGIC, 0x26, struct stmk_priority_args)
 #define STMK_IOC_PUBLISH	_IOW(STMK_IOC_MAGIC, 0x27, struct stmk_publish_args)
 #define STMK_IOC_SETTLE		_IOW(STMK_IOC_MAGIC, 0x28, struct stmk_settle_args)
+#define STMK_IOC_SET_SLEEP	_IOW(STMK_IOC_MAGIC, 0x29, struct stmk_sleep_args)
 
 #endif /* _UAPI_LINUX_STMK_H */
