@@ -12,7 +12,9 @@ O := build/$(VARIANT)
 
 CFLAGS ?= -O2 -g
 CXXFLAGS ?= -O2 -g
-WERROR ?= -Werror
+# A newer compiler's warning must not stop a user's build, so only our checks have -Werror.
+WERROR ?= $(if $(filter check check-% lint mutants soak,$(MAKECMDGOALS)),-Werror)
+export WERROR
 
 flags.asan := -O1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 VARIANT_FLAGS := $(flags.$(VARIANT))
@@ -66,7 +68,7 @@ rules := $(O)/flags $(addprefix tools/mk/,variants.mk programs.mk tests.mk)
 define compile
 $(call say,CC)
 @mkdir -p $(@D)
-$(Q)$(1) -MD -MP -c -o $@ $<
+$(Q)$(1) -MD -MP -c -o $@ $< 2>$@.warnings; status=$$?; cat $@.warnings >&2; exit $$status
 endef
 
 define link
@@ -89,5 +91,10 @@ $(O)/obj/%.S.o: $(SRC)/%.S $(rules)
 
 $(O)/obj/%.cc.o: $(SRC)/%.cc $(rules)
 	$(call compile,$(CXX) $(cxx_flags))
+
+# An object that compiled in silence is the same with -Werror, so only the others are stale.
+ifneq ($(WERROR),)
+$(basename $(shell find $(O) -name '*.o.warnings' ! -empty 2>/dev/null)): FORCE
+endif
 
 -include $(shell find $(O)/obj -name '*.d' 2>/dev/null)
