@@ -6,7 +6,8 @@
 run=$PWD/tools/vm/run
 
 for options in '--arch mips' '--kernel 5.4' '--arch x86_64 --kernel 6.12-16k' '--cpus 0' \
-	'--timeout 1x' '--memory lots' '--env 1' '--frobnicate' '--copy absent' '--copy /proc'; do
+	'--timeout 1x' '--memory lots' '--env 1' '--frobnicate' '--copy absent' '--copy /proc' \
+	'--ipc host' '--accel xen' '--disk absent' '--disk .' '--kernel debug --disk Kbuild'; do
 	# shellcheck disable=SC2086
 	try "$run" $options true
 	check "refuses $options" ended 125 '^run: '
@@ -54,6 +55,18 @@ for arch in x86_64:x86_64 arm64:aarch64; do
 done
 try "$run" --arch x86_64 arm64/main
 check "a program of the wrong architecture" ended 126 'is for arm64'
+
+same_ipc='[ "$(readlink /proc/self/ns/ipc)" = "$(readlink /proc/1/ns/ipc)" ] || exit 3'
+try "$run" sh -c "$same_ipc"
+check "a program has an IPC namespace of its own" ended 3
+for kernel in 6.1 latest; do
+	printf '%-4096s' "old $kernel" >a,disk
+	try "$run" --kernel $kernel --ipc initial --disk a,disk sh -c \
+		"$same_ipc; head -c 20 /dev/vda; printf new | dd of=/dev/vda conv=fsync"
+	check "or the initial one, on $kernel" ended 0
+	check "it reads a disk" grep -q "^old $kernel" out
+	check "and what it writes there stays" grep -q "^new $kernel" a,disk
+done
 
 try bash -c '"$0" yes | head -n 1' "$run"
 check "a reader that leaves ends the guest" printed y

@@ -27,10 +27,11 @@ host_mirror() {
 
 # suite_sources SUITE: its lines for sources.list
 suite_sources() {
-	local deb="deb [signed-by=$keyring]" mirror security
+	local deb="deb [signed-by=$keyring]" mirror security=''
 
 	mirror=${STMK_DEBIAN_MIRROR:-$(host_mirror Debian)}
-	[[ $mirror ]] || die "apt knows no mirror of Debian here: name one in STMK_DEBIAN_MIRROR"
+	[[ $mirror ]] || apt_failed "host/$host_arch" \
+		"apt reaches no mirror of Debian: check the network, or put one's address in STMK_DEBIAN_MIRROR"
 	[[ -e $keyring ]] || die "$keyring is missing: install debian-archive-keyring"
 	echo "$deb $mirror $1 main"
 	if [[ $1 == sid ]]; then
@@ -38,11 +39,10 @@ suite_sources() {
 		echo "$deb $mirror stable-backports main"
 	else
 		# A host that follows sid has no source of security updates: try beside its mirror.
-		security=$(host_mirror Debian-Security)
+		[[ ${STMK_DEBIAN_MIRROR-} ]] || security=$(host_mirror Debian-Security)
 		echo "$deb ${security:-${mirror%/}-security} $1-security main"
 	fi
 }
-keyring=/usr/share/keyrings/debian-archive-keyring.gpg
 
 # apt_update FEED STATE
 apt_update() {

@@ -4,6 +4,7 @@
 
 top=$(cd "$(dirname "$(realpath "${BASH_SOURCE[0]}")")/../.." && pwd)
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/stmk
+keyring=/usr/share/keyrings/debian-archive-keyring.gpg
 host_arch=${HOSTTYPE/aarch64/arm64}
 
 declare -A debian_arch=([x86_64]=amd64 [arm64]=arm64 [i386]=i386)

@@ -97,7 +97,9 @@ add_host_libraries() {
 		add_file "$file"
 	done < <({
 		LD_LIBRARY_PATH=$library_path ldd "${host_elves[@]}" 2>/dev/null || :
-		printf '\t%s (0x0)\n' "/lib/${triplet[$host_arch]}/libgcc_s.so.1"
+		for file in /lib{"/${triplet[$host_arch]}",64,}/libgcc_s.so.1; do
+			[[ ! -e $file ]] || { printf '\t%s (0x0)\n' "$file" && break; }
+		done
 	} | sed -n 's/^\t\(.* => \)\{0,1\}\(.*\/.*\) (0x[0-9a-f]*)$/\2/p' | sort -u)
 	[[ ! -e /etc/ld.so.cache ]] || add_file /etc/ld.so.cache
 }
@@ -190,7 +192,7 @@ add_products() {
 		add_libraries "$file"
 	done
 	# This one is for init, whatever the program does to the other.
-	cp "$1/stmkctl" "$root/.vm"
+	[[ ! -e $1/stmkctl ]] || cp "$1/stmkctl" "$root/.vm"
 }
 
 # pack FILE
