@@ -138,9 +138,9 @@ void stmk_env_fence(struct stmk_env *env)
 	smp_mb();	/* and those before our look at the logs */
 }
 
-int stmk_env_sleep(struct stmk_event *event, u32 seen, u64 deadline, bool interruptible)
+int stmk_env_sleep(struct stmk_event *event, u32 seen, u64 deadline)
 {
-	unsigned int state = (interruptible ? TASK_INTERRUPTIBLE : TASK_KILLABLE) | TASK_FREEZABLE;
+	unsigned int state = TASK_INTERRUPTIBLE | TASK_FREEZABLE;
 	u64 slack = min_t(u64, current->timer_slack_ns, SLACK_MAX_NS);
 	ktime_t until = min_t(u64, deadline, KTIME_MAX);
 	DEFINE_WAIT(wait);

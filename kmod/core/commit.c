@@ -411,8 +411,14 @@ STMK_HOT int stmk_commit_writes(struct stmk_slot *slot, struct stmk_commit_args 
 	 * One that did commit must keep the lock until the journal has been seen to.
 	 */
 	if (unlikely(slot->forwarder) && !commit.stamp && err != -EAGAIN &&
-	    stmk_forward_is_unsettled(slot))
+	    err != -ERESTARTNOINTR && stmk_forward_is_unsettled(slot))
 		err = stmk_forward_settle(slot, commit.deadline) ?: err;
+	/* The transaction stays live, for the same call once the signal's handler has run. */
+	if (unlikely(err == -ERESTARTNOINTR)) {
+		stmk_collect_defer(region);
+		mutex_unlock(&region->lock);
+		return err;
+	}
 	if (unlikely(slot->forwarder) && !err) {
 		/* Its dependants' new reads may need a look, which must find it over. */
 		stmk_log_end(slot);

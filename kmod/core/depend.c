@@ -160,7 +160,7 @@ int stmk_depend_break_cycles(struct stmk_forwarder *tx)
 	return tx->bit ? 0 : -EAGAIN;
 }
 
-/* Drops the lock until something changes. Gives 0, -ETIMEDOUT, -EINTR or -ECANCELED. */
+/* Drops the lock until something changes. Gives what stmk_event_wait() does. */
 int stmk_depend_sleep(struct stmk_forwarder *tx, u64 until)
 {
 	struct stmk_region *region = tx->slot->region;
@@ -176,7 +176,7 @@ int stmk_depend_sleep(struct stmk_forwarder *tx, u64 until)
 	all->sleepers |= tx->bit;
 	err = stmk_event_wait(tx->slot, &tx->slot->woken, until, false);
 	all->sleepers &= ~tx->bit;
-	return err == -ERESTARTSYS ? -EINTR : err;
+	return err;
 }
 
 /* Those that only wait for another are not to blame, and go on once it is gone. */
@@ -194,24 +194,24 @@ static void give_up(struct stmk_forwarding *all, u64 set)
 }
 
 /*
- * Waits until *@set, which is one of @tx's, is empty. From *@patience on, which
+ * Waits until *@set, which is one of @tx's, is empty. From @tx->patience on, which
  * the first wait sets, it dooms whoever holds it up.
  */
-int stmk_depend_wait(struct stmk_forwarder *tx, const u64 *set, u64 deadline, u64 *patience)
+int stmk_depend_wait(struct stmk_forwarder *tx, const u64 *set, u64 deadline)
 {
 	bool late = false;
 	int err = 0;
 
 	tx->awaited = set;
 	while (tx->bit && *set && !err) {
-		if (!*patience)
-			*patience = ktime_get_ns() + STMK_FORWARD_WAIT_NS;
+		if (!tx->patience)
+			tx->patience = ktime_get_ns() + STMK_FORWARD_WAIT_NS;
 		if (late)
 			give_up(stmk_forwarding(tx), *set);
 		if (!tx->bit || !*set)
 			break;
 		err = stmk_depend_sleep(tx, min(deadline, late ? ktime_get_ns() + NSEC_PER_MSEC :
-								 *patience));
+								 tx->patience));
 		if (err == -ETIMEDOUT && ktime_get_ns() < deadline) {
 			late = true;
 			err = 0;

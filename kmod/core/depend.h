@@ -57,6 +57,7 @@ struct stmk_access {
  * @sources:  those of them that must commit: earlier. It stays if it is doomed.
  * @offered:  the bytes in its offers
  * @awaited:  @after or @sources, while it waits in the kernel for that to empty
+ * @patience: when its current call stops waiting for others; 0 if that has not waited yet
  */
 struct stmk_forwarder {
 	struct stmk_slot *slot;
@@ -66,6 +67,7 @@ struct stmk_forwarder {
 	u64 sources;
 	u64 offered;
 	const u64 *awaited;
+	u64 patience;
 };
 
 /**
@@ -111,6 +113,6 @@ bool stmk_depend_follows(const struct stmk_forwarder *tx, const struct stmk_forw
 int stmk_depend_break_cycles(struct stmk_forwarder *tx);
 void stmk_depend_changed(struct stmk_forwarding *all);
 int stmk_depend_sleep(struct stmk_forwarder *tx, u64 until);
-int stmk_depend_wait(struct stmk_forwarder *tx, const u64 *set, u64 deadline, u64 *patience);
+int stmk_depend_wait(struct stmk_forwarder *tx, const u64 *set, u64 deadline);
 
 #endif

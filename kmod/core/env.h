@@ -48,9 +48,9 @@ bool stmk_env_has_fences(void);
 void stmk_env_fence(struct stmk_env *env);
 /*
  * Sleeps while @event's count is @seen, or less long. Returns 0, -ETIMEDOUT, or
- * -ERESTARTSYS for a signal, which must be fatal unless @interruptible.
+ * -ERESTARTSYS for a signal.
  */
-int stmk_env_sleep(struct stmk_event *event, u32 seen, u64 deadline, bool interruptible);
+int stmk_env_sleep(struct stmk_event *event, u32 seen, u64 deadline);
 void stmk_env_wake(struct stmk_event *event);
 
 #endif

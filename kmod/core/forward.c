@@ -86,22 +86,29 @@ static struct stmk_access *about_to_publish(const struct stmk_forwarder *tx, u64
 	return access;
 }
 
+/* Ends a wait that gave @err. A call that a signal restarts goes on with the time it had left. */
+static int stop_waiting(struct stmk_forwarder *tx, int err)
+{
+	if (err != -ERESTARTNOINTR)
+		tx->patience = 0;
+	return err;
+}
+
 static int await_value(struct stmk_forwarder *tx, u64 ref)
 {
 	struct stmk_access *access;
-	u64 until = 0;
 	int err = 0;
 
 	while (tx->bit && (access = about_to_publish(tx, ref))) {
-		until = until ?: ktime_get_ns() + INTENT_NS;
+		tx->patience = tx->patience ?: ktime_get_ns() + INTENT_NS;
 		if (err)
 			access->intends = false;	/* so that nobody waits for it again */
 		else
-			err = stmk_depend_sleep(tx, until);
+			err = stmk_depend_sleep(tx, tx->patience);
 		if (err && err != -ETIMEDOUT)
-			return err;
+			return stop_waiting(tx, err);
 	}
-	return tx->bit ? 0 : -EAGAIN;
+	return stop_waiting(tx, tx->bit ? 0 : -EAGAIN);
 }
 
 /* Orders @tx after the last offer for @ref, which it returns, and before any later write. */
@@ -293,7 +300,6 @@ int stmk_forward_take_turn(struct stmk_commit *commit)
 {
 	struct stmk_forwarder *tx = stmk_depend_join(commit->slot);
 	struct stmk_access *access;
-	u64 patience = 0;
 	int err;
 
 	if (!tx)
@@ -307,22 +313,21 @@ int stmk_forward_take_turn(struct stmk_commit *commit)
 
 	/* Either wait drops the lock, and so may bring the other about again. */
 	while (!err) {
-		err = stmk_depend_wait(tx, &tx->after, commit->deadline, &patience);
+		err = stmk_depend_wait(tx, &tx->after, commit->deadline);
 		if (!err && commit->slot->region->lease.holder)
 			err = stmk_lease_yield(commit);
 		if (tx->bit && !tx->after)
 			break;
 	}
-	return err;
+	return stop_waiting(tx, err);
 }
 
 /* Waits until all that the transaction has read is committed, and known to be consistent. */
 int stmk_forward_settle(struct stmk_slot *slot, u64 deadline)
 {
 	struct stmk_forwarder *tx = slot->forwarder;
-	u64 patience = 0;
 
-	return tx ? stmk_depend_wait(tx, &tx->sources, deadline, &patience) : 0;
+	return tx ? stop_waiting(tx, stmk_depend_wait(tx, &tx->sources, deadline)) : 0;
 }
 
 /* Whether it has read a value that is not committed, and may never be. */

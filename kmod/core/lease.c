@@ -114,5 +114,5 @@ int stmk_lease_yield(struct stmk_commit *commit)
 		err = wait_turn(commit->slot, commit->deadline, false);
 	if (!--region->lease.blocked)
 		stmk_event_signal(&region->turns);
-	return err == -ERESTARTSYS ? -EINTR : err;
+	return err;
 }

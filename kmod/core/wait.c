@@ -29,6 +29,10 @@ void stmk_event_signal(struct stmk_event *event)
 /*
  * Sleeps on @event, which must be one that stmk_wait_set_sleep() signals, and drops the lock
  * meanwhile. The caller checks again what it is waiting for.
+ *
+ * Every sleep gives way to a signal, since its handler may want to cancel the sleep. Unless the
+ * call is @interruptible, that gives -ERESTARTNOINTR, and the caller must leave the transaction
+ * as it was: the same call is made again after the handler, and the program sees nothing of it.
  */
 int stmk_event_wait(struct stmk_slot *slot, struct stmk_event *event, u64 deadline,
 		    bool interruptible)
@@ -41,10 +45,16 @@ int stmk_event_wait(struct stmk_slot *slot, struct stmk_event *event, u64 deadli
 	if (how == STMK_SLEEP_CANCELLED)
 		return -ECANCELED;
 	mutex_unlock(&slot->region->lock);
-	err = stmk_env_sleep(event, seen, deadline,
-			     interruptible || how == STMK_SLEEP_INTERRUPTIBLE);
+	err = stmk_env_sleep(event, seen, deadline);
 	mutex_lock(&slot->region->lock);
-	return err == -ERESTARTSYS && how == STMK_SLEEP_INTERRUPTIBLE ? -EINTR : err;
+	if (err != -ERESTARTSYS)
+		return err;
+	if (how == STMK_SLEEP_INTERRUPTIBLE)
+		return -EINTR;
+	/* A stream of signals must not keep the deadline from being noticed. */
+	if (!interruptible)
+		return ktime_get_ns() < deadline ? -ERESTARTNOINTR : -ETIMEDOUT;
+	return err;
 }
 
 /*

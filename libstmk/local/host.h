@@ -43,6 +43,7 @@ typedef __s64 s64;
 #define NSEC_PER_USEC		1000L
 #define NSEC_PER_MSEC		1000000L
 #define ERESTARTSYS		EINTR
+#define ERESTARTNOINTR		513
 
 #define BIT(n)			(1UL << (n))
 #define BIT_ULL(n)		(1ULL << (n))

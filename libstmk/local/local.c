@@ -78,7 +78,7 @@ void stmk_env_fence(struct stmk_env *env)
 		abort();
 }
 
-int stmk_env_sleep(struct stmk_event *event, u32 seen, u64 deadline, bool interruptible)
+int stmk_env_sleep(struct stmk_event *event, u32 seen, u64 deadline)
 {
 	/* A futex wait with no time limit would be restarted after a handler with SA_RESTART. */
 	struct timespec until = stmk_timespec(deadline);
@@ -88,7 +88,7 @@ int stmk_env_sleep(struct stmk_event *event, u32 seen, u64 deadline, bool interr
 	ret = syscall(SYS_futex, &event->count, FUTEX_WAIT_BITSET_PRIVATE, seen,
 		      &until, NULL, FUTEX_BITSET_MATCH_ANY);
 	__atomic_sub_fetch(&event->sleepers.count, 1, __ATOMIC_RELAXED);
-	return ret && (errno == ETIMEDOUT || (errno == EINTR && interruptible)) ? -errno : 0;
+	return ret && (errno == ETIMEDOUT || errno == EINTR) ? -errno : 0;
 }
 
 void stmk_env_wake(struct stmk_event *event)
@@ -177,8 +177,14 @@ void stmk_local_slot_close(struct stmk_slot *slot)
 STMK_HOT int stmk_local_ioctl(struct stmk_env *env, struct stmk_slot *slot, unsigned int cmd,
 			      void *arg)
 {
+	int ret;
+
 	if (stmk_local_entry_hook)
 		stmk_local_entry_hook();
-	return slot ? stmk_slot_ioctl(slot, cmd, arg) :
-		      stmk_region_ioctl(env->region, env->writable, cmd, arg);
+	if (!slot)
+		return stmk_region_ioctl(env->region, env->writable, cmd, arg);
+	do {
+		ret = stmk_slot_ioctl(slot, cmd, arg);
+	} while (unlikely(ret == -ERESTARTNOINTR));
+	return ret;
 }

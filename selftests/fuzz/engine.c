@@ -87,7 +87,7 @@ u32 stmk_env_pid(const struct stmk_slot *slot)
 	return slot->pid;
 }
 
-int stmk_env_sleep(struct stmk_event *event, u32 seen, u64 deadline, bool interruptible)
+int stmk_env_sleep(struct stmk_event *event, u32 seen, u64 deadline)
 {
 	calls_step();
 	if (event->count != seen)

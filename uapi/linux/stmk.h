@@ -282,7 +282,7 @@ struct stmk_priority_args {
 	__u64 stamp;
 };
 
-#define STMK_SLEEP_NORMAL	0	/* only WAIT and PRIORITY heed a signal that is not fatal */
+#define STMK_SLEEP_NORMAL	0	/* a signal may end WAIT and PRIORITY, but no other */
 #define STMK_SLEEP_INTERRUPTIBLE 1	/* any signal ends any sleep with EINTR */
 #define STMK_SLEEP_CANCELLED	2	/* a call that sleeps, or would, fails with ECANCELED */
 
