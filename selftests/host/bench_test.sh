@@ -30,11 +30,11 @@ check "no word on what was not run" test "$(grep -c -E 'yes|NO' out)" = 2
 
 mkdir manual
 cp "$top"/Documentation/performance.{rst,csv} manual
-try "$top/selftests/bench/publish" manual
+try "$top/bench/update-manual" manual
 check "the manual's tables are those of its CSV" cmp {manual,"$top/Documentation"}/performance.rst
 check "and so is its chart" cmp {manual,"$top/Documentation"}/performance.svg
 cp known.csv manual/performance.csv
-try "$top/selftests/bench/publish" manual
+try "$top/bench/update-manual" manual
 check "other results make other tables" ended 0 '^lookup +2 +30.0M' manual/performance.rst
 check "and another chart" ended 0 '>30.0M<' manual/performance.svg
 

@@ -4,7 +4,7 @@
 
 #include <kselftest_harness.h>
 
-#include "escape.h"
+#include "common/escape.h"
 #include "history/script.h"
 #include "test_region.h"
 

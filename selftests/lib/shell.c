@@ -5,8 +5,8 @@
 #include <string.h>
 #include <sys/wait.h>
 
+#include "common/util.h"
 #include "shell.h"
-#include "util.h"
 
 char *shell_output;
 

@@ -5,11 +5,10 @@
 .PHONY: bench-check
 
 TRANSACTIONS := 1000000 10000000
-speed_objects := $(call objects,selftests/bench/check/speed.c \
+speed_objects := $(call objects,bench/check/speed.c \
 	selftests/lib/test_recording.c selftests/lib/test_region.c)
 
-$(O)/obj/selftests/bench/check/%.o: private dir_flags := \
-	-I$(SRC)/selftests/lib -I$(SRC)/tools/stmkctl
+$(O)/obj/bench/check/%.o: private dir_flags := -I$(SRC)/selftests/lib -I$(SRC)/tools
 
 $(O)/check-speed: $(speed_objects) $(O)/stmkctl.a $(O)/libstmk.a
 	$(call link,$(CC),$(stmkctl_libs))

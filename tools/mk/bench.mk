@@ -5,27 +5,28 @@
 
 .PHONY: bench bench-doc bench-toolchain
 
-bench_objects := $(call objects,$(call sources,selftests/bench/*.c))
+bench_objects := $(call objects,$(call sources,bench/*.c \
+	$(addsuffix /*.c,$(addprefix bench/,harness workloads systems report))))
 bench_libs := $(lib_libs) -llmdb -lsqlite3 -litm -lm
 
 bench-toolchain: | toolchain
 	$(Q)tools/setup bench
 
 $(bench_objects): tools/mk/bench.mk | bench-toolchain
-$(bench_objects): private dir_flags := -Wno-unused-parameter
+$(bench_objects): private dir_flags := -I$(SRC)/bench -Wno-unused-parameter
 # GCC takes the start of a transaction for a setjmp(), and warns of what it restores itself.
-$(O)/obj/selftests/bench/bank_itm.c.o: private dir_flags += -fgnu-tm -Wno-clobbered
+$(O)/obj/bench/systems/bank_itm.c.o: private dir_flags += -fgnu-tm -Wno-clobbered
 
 build/bench: $(bench_objects) $(O)/libstmk.a
 	$(call link,$(CC),$(bench_libs))
 
 bench: build/bench
-	$(Q)SETTINGS='$(SETTINGS)' selftests/bench/run build/bench.csv $(BENCH)
+	$(Q)SETTINGS='$(SETTINGS)' bench/run build/bench.csv $(BENCH)
 	$(Q)build/bench --from build/bench.csv
 	@echo 'The same as CSV is in build/bench.csv.'
 
 # The manual's figures, with more repeats. Run it on a quiet machine.
 bench-doc: build/bench
-	$(Q)SETTINGS='model guest' selftests/bench/run Documentation/performance.csv \
+	$(Q)SETTINGS='model guest' bench/run Documentation/performance.csv \
 		--repeats 5 $(BENCH)
-	$(Q)selftests/bench/publish Documentation
+	$(Q)bench/update-manual Documentation

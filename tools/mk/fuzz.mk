@@ -32,7 +32,7 @@ $(O)/obj/kmod/%.o $(O)/obj/libstmk/local/%.o: private dir_flags += $(fuzz_budget
 $(O)/obj/kmod/core/%.o: private override VARIANT_FLAGS += \
 	-fsanitize-coverage=trace-loads -fno-sanitize-coverage=trace-cmp
 $(O)/obj/selftests/fuzz/engine.c.o: private dir_flags := $(engine_flags) -I$(SRC)/selftests/lib
-$(O)/obj/selftests/fuzz/history.c.o: private dir_flags := -I$(SRC)/tools/stmkctl
+$(O)/obj/selftests/fuzz/history.c.o: private dir_flags := -I$(SRC)/tools
 # Coverage of these would only mislead the search, and slow it.
 $(call objects,kmod/tests/audit.c selftests/fuzz/engine.c libstmk/local/shim.c): \
 	private override VARIANT_FLAGS += -fno-sanitize=fuzzer-no-link
@@ -42,8 +42,7 @@ $(O)/engine: $(call objects,$(call sources,kmod/core/*.c kmod/tests/audit.c libs
 	$(call link,$(CC) -fsanitize=fuzzer)
 
 # The linker leaves out the parts that would need the library.
-$(O)/history.a: $(call objects,$(call sources,tools/stmkctl/history/*.c \
-		$(addprefix tools/stmkctl/,command.c escape.c util.c)))
+$(O)/history.a: $(call objects,$(call sources,tools/history/*.c tools/common/*.c))
 	$(archive)
 
 $(O)/history: $(call objects,selftests/fuzz/history.c) $(O)/history.a

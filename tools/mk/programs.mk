@@ -7,7 +7,7 @@ lib_map := $(SRC)/libstmk/libstmk.map
 lib_sources := $(call sources,libstmk/*.c libstmk/*.S libstmk/*/*.c kmod/core/*.c)
 lib_libs := -lurcu-bp
 
-stmkctl_sources := $(call sources,tools/stmkctl/*.c tools/stmkctl/*/*.c tools/stmkctl/*/*/*.c)
+stmkctl_sources := $(call sources,$(addprefix tools/,common/*.c history/*.c stmkctl/*.c stmkctl/*/*.c))
 stmkctl_main := $(filter tools/stmkctl/main.c,$(stmkctl_sources))
 # A new library here also goes into tools/setup and tools/vm/config/sysroot.packages.
 stmkctl_libs := $(lib_libs) -lm -lz
@@ -25,7 +25,8 @@ engine_flags := -I$(SRC)/libstmk/local -I$(SRC)/kmod -fno-strict-aliasing $(scal
 $(O)/obj/kmod/%.o $(O)/obj/libstmk/local/%.o: private dir_flags := $(engine_flags)
 # An exception or a thread's exit may unwind through a body's caller.
 $(O)/obj/libstmk/%.o: private dir_flags := -fexceptions $(scalar_flags)
-$(O)/obj/tools/stmkctl/%.o: private dir_flags := -I$(SRC)/tools/stmkctl
+$(O)/obj/tools/history/%.o: private dir_flags := -I$(SRC)/tools
+$(O)/obj/tools/stmkctl/%.o: private dir_flags := -I$(SRC)/tools -I$(SRC)/tools/stmkctl
 
 $(O)/sources: FORCE | toolchain
 	$(call remember,$(lib_sources) $(stmkctl_sources) $(test_lib_sources))

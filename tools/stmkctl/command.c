@@ -4,7 +4,8 @@
 #include <stdlib.h>
 
 #include "command.h"
-#include "escape.h"
+#include "common/escape.h"
+#include "history/script.h"
 
 static __printf(1, 0) void vcomplain(const char *format, va_list args)
 {
@@ -27,6 +28,14 @@ void complain(const char *format, ...)
 	va_start(args, format);
 	vcomplain(format, args);
 	va_end(args);
+}
+
+void complain_of_input(const char *path, const struct input_error *error)
+{
+	if (error->line)
+		complain("%s:%u:%u: %s", path, error->line, error->column, error->cause);
+	else
+		complain("%s: %s", path, error->cause);
 }
 
 int usage_error(const struct command *command, const char *format, ...)

@@ -1,21 +1,14 @@
 /* SPDX-License-Identifier: MIT */
-/* What stmkctl's commands share. To add one, declare it here and list it in main.c. */
+/* What stmkctl's commands share: the parsing of options, and error messages. */
 #ifndef STMKCTL_COMMAND_H
 #define STMKCTL_COMMAND_H
 
 #include <getopt.h>
 
-#include "util.h"
+#include "common/status.h"
+#include "common/util.h"
 
-enum exit_status {
-	STATUS_OK,
-	STATUS_NO,		/* the command worked, and the answer is no */
-	STATUS_ERROR,		/* bad usage, bad input, or the command could not work */
-	STATUS_UNDECIDED,
-	STATUS_NO_MODULE,
-	STATUS_DENIED,
-	STATUS_FULL,
-};
+struct input_error;
 
 enum output_format {
 	FORMAT_TEXT,
@@ -34,25 +27,12 @@ struct command {
 	int (*run)(int argc, char **argv);
 };
 
-extern const struct command ls_command;
-extern const struct command create_command;
-extern const struct command rm_command;
-extern const struct command stat_command;
-extern const struct command gc_command;
-extern const struct command names_command;
-extern const struct command get_command;
-extern const struct command who_command;
-extern const struct command top_command;
-extern const struct command dump_command;
-extern const struct command restore_command;
-extern const struct command check_command;
-extern const struct command graph_command;
-extern const struct command replay_command;
-
 /* Prints one line on stderr, escaped as by put_text(). */
 void complain(const char *format, ...) __printf(1, 2);
 /* The same, with a pointer to --help. Gives STATUS_ERROR. */
 int usage_error(const struct command *command, const char *format, ...) __printf(2, 3);
+/* Prints @error on stderr, in the form that editors jump to. */
+void complain_of_input(const char *path, const struct input_error *error);
 
 /*
  * getopt_long() for long options, among which "help" must map to 'h'. Answers

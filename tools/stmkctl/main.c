@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "command.h"
+#include "commands/commands.h"
 
 static const struct command *const commands[] = {
 	&ls_command,

@@ -5,7 +5,7 @@
 
 #include <stdio.h>
 
-#include "util.h"
+#include "common/util.h"
 
 #define FRAME_MAX	(32U << 20)
 

@@ -8,8 +8,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "common/util.h"
 #include "output_file.h"
-#include "util.h"
 
 /* Both NULL for a file that is written in place. */
 static char *target, *draft;

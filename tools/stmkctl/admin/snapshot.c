@@ -4,8 +4,8 @@
 
 #include "../../../libstmk/names.h"
 #include "../../../libstmk/tx.h"
+#include "common/util.h"
 #include "snapshot.h"
-#include "util.h"
 
 int snapshot_begin(struct snapshot *snapshot, struct stmk_region *region)
 {

@@ -1,0 +1,241 @@
+// SPDX-License-Identifier: MIT
+/* stmkctl dump and restore */
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "admin/image.h"
+#include "admin/output_file.h"
+#include "admin/units.h"
+#include "commands.h"
+
+static int file_fail(const char *path, const char *cause)
+{
+	complain("%s: %s", path, cause);
+	return STATUS_ERROR;
+}
+
+static int dump_region(struct stmk_region *region, const char *name, const char *path,
+		       bool show_progress)
+{
+	struct dump_file dump = { .file = output_open(path) };
+	struct progress progress;
+	int err, close_err, status;
+
+	if (!dump.file)
+		return file_fail(path, strerror(errno));
+	if (isatty(fileno(dump.file))) {
+		output_close(dump.file, false);
+		return usage_error(&dump_command,
+				   "a dump is not text: send it to a file or a pipe");
+	}
+	progress_start(&progress, "dumped", show_progress);
+	err = image_write(&dump, region, &progress);
+	close_err = output_close(dump.file, !err);
+	if (close_err)
+		err = dump_fault(&dump, "%s", strerror(-close_err));
+	progress_end(&progress, !err);
+	if (err == FILE_FAULT)
+		status = file_fail(path, dump.fault);
+	else
+		status = err ? region_fail(name, err) : STATUS_OK;
+	dump_file_free(&dump);
+	return status;
+}
+
+static int run_dump(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "progress", no_argument, NULL, 'p' }, HELP_OPTION, {}
+	};
+	struct stmk_region *region;
+	bool progress = false;
+	int status;
+
+	while (next_option(&dump_command, argc, argv, options) != -1)
+		progress = true;
+	if (argc - optind != 2)
+		return usage_error(&dump_command,
+				   "name a region, and a file or - for standard output");
+	status = region_open(argv[optind], STMK_O_RDONLY, &region);
+	if (status)
+		return status;
+	status = dump_region(region, argv[optind], argv[optind + 1], progress);
+	stmk_close(region);
+	return status;
+}
+
+const struct command dump_command = {
+	.name = "dump",
+	.arguments = "[--progress] REGION FILE",
+	.summary = "Copy a region to a file, as of one moment",
+	.help =
+	"Writers go on meanwhile. FILE may be - for standard output. It gets mode 600, and\n"
+	"replaces an older one only when it is whole.\n"
+	"\n"
+	"  --progress  show progress at once, and not only on a terminal\n",
+	.run = run_dump,
+};
+
+struct restore {
+	const char *name;	/* NULL only checks the dump */
+	const char *path;
+	struct spec wanted;
+	bool show_progress;
+	struct spec spec;
+	struct dump_file dump;
+};
+
+/* The options win over the dump. As with tar, only root keeps its owner. */
+static void override(struct spec *spec, const struct spec *wanted)
+{
+	spec->max_bytes = wanted->max_bytes ?: spec->max_bytes;
+	if (wanted->order != UNSET)
+		spec->order = wanted->order;
+	if (wanted->mode != UNSET)
+		spec->mode = wanted->mode;
+	if (wanted->uid != UNSET || geteuid())
+		spec->uid = wanted->uid;
+	/* Another group must not come by the rights that were meant for this one. */
+	if (wanted->gid != UNSET || (geteuid() && (spec->mode >> 3 & 7) == (spec->mode & 7)))
+		spec->gid = wanted->gid;
+}
+
+/* Returns -ENOSPC as it is, for restore_or_grow(). */
+static int restore_fail(const struct restore *restore, int err)
+{
+	if (err == FILE_FAULT)
+		return file_fail(restore->path, restore->dump.fault);
+	return err == -ENOSPC ? err : region_fail(restore->name, err);
+}
+
+static int load(struct restore *restore, struct stmk_region *region)
+{
+	struct progress progress;
+	int err;
+
+	progress_start(&progress, region ? "restored" : "checked", restore->show_progress);
+	err = image_read(&restore->dump, region, &progress);
+	progress_end(&progress, !err);
+	if (err)
+		return restore_fail(restore, err);
+	if (!region)
+		printf("the dump is whole: %" PRIu64 " objects, %s, from a region of %s\n",
+		       progress.objects, bytes_word(progress.bytes).text,
+		       bytes_word(restore->spec.max_bytes).text);
+	return STATUS_OK;
+}
+
+/* Giving the name decides, but a long restore had better fail before it starts. */
+static int check_name_is_free(const char *name)
+{
+	struct stmk_region *region;
+	int err = stmk_open(name, STMK_O_RDONLY | STMK_O_PLAIN, NULL, &region);
+
+	if (!err)
+		stmk_close(region);
+	/* If it is the device that refuses, the next step says so. */
+	return err == -ENOENT || err == -EACCES ? 0 : err ?: -EEXIST;
+}
+
+static int restore_region(struct restore *restore)
+{
+	struct spec *spec = &restore->spec;
+	struct stmk_region *region;
+	int status, err = image_read_spec(&restore->dump, spec);
+
+	if (err)
+		return restore_fail(restore, err);
+	if (!restore->name)
+		return load(restore, NULL);
+	override(spec, &restore->wanted);
+	err = check_name_is_free(restore->name) ?: spec_create(spec, &region);
+	if (err)
+		return region_fail(restore->name, err);
+	/* Until it has its name nobody can find it, and it goes with this process. */
+	status = spec_apply(spec, region, restore->name);
+	status = status ?: load(restore, region);
+	status = status ?: give_name(region, restore->name);
+	stmk_close(region);
+	return status;
+}
+
+/* Tries again with more room, if the size was the dump's own and the file goes back. */
+static int restore_or_grow(struct restore *restore)
+{
+	int status = restore_region(restore);
+	uint64_t more = restore->spec.max_bytes + IMAGE_SLACK_BYTES;
+	FILE *file = restore->dump.file;
+
+	if (status == -ENOSPC && !restore->wanted.max_bytes && more <= STMK_REGION_MAX &&
+	    !fseeko(file, -(off_t)restore->dump.offset, SEEK_CUR)) {
+		complain("%s: the dump is of a full region, and gets %s more than that had",
+			 restore->name, bytes_word(IMAGE_SLACK_BYTES).text);
+		restore->wanted.max_bytes = more;
+		dump_file_free(&restore->dump);
+		restore->dump = (struct dump_file){ .file = file };
+		status = restore_region(restore);
+	}
+	if (status != -ENOSPC)
+		return status;
+	complain("%s: the dump does not fit in %s: give a larger --max-bytes", restore->name,
+		 bytes_word(restore->spec.max_bytes).text);
+	return STATUS_FULL;
+}
+
+static int run_restore(int argc, char **argv)
+{
+	static const struct option options[] = {
+		MAX_BYTES_OPTION, ORDER_OPTION, MODE_OPTION, OWNER_OPTION,
+		{ "progress", no_argument, NULL, 'p' },
+		{ "check", no_argument, NULL, 'c' }, HELP_OPTION, {}
+	};
+	struct restore restore = { .wanted = EMPTY_SPEC };
+	int option, status;
+	bool check = false;
+
+	while ((option = next_option(&restore_command, argc, argv, options)) != -1) {
+		if (option == 'p')
+			restore.show_progress = true;
+		else if (option == 'c')
+			check = true;
+		else if (spec_option(&restore.wanted, &restore_command, option))
+			return STATUS_ERROR;
+	}
+	if (argc - optind != 2 - check)
+		return usage_error(&restore_command, "name %s file or - for standard input",
+				   check ? "only a" : "a new region, and a");
+	restore.name = check ? NULL : argv[optind];
+	restore.path = argv[argc - 1];
+	if (!strcmp(restore.path, "-") && isatty(STDIN_FILENO))
+		return usage_error(&restore_command,
+				   "a dump is not text: take it from a file or a pipe");
+	restore.dump.file = strcmp(restore.path, "-") ? fopen(restore.path, "re") : stdin;
+	if (!restore.dump.file)
+		return file_fail(restore.path, strerror(errno));
+	status = restore_or_grow(&restore);
+	fclose(restore.dump.file);
+	dump_file_free(&restore.dump);
+	return status;
+}
+
+const struct command restore_command = {
+	.name = "restore",
+	.arguments = "[OPTION]... REGION FILE",
+	.summary = "Make a new region from a dump, with its refs and names",
+	.help =
+	"The region appears whole or not at all. FILE may be - for standard input.\n"
+	"\n"
+	"  --check               with only FILE: verify it, which needs no module\n"
+	"  --progress            show progress at once, and not only on a terminal\n"
+	"\n"
+	"These take the place of what the dump says:\n"
+	"  --max-bytes SIZE      the most memory that it may take, from 64K to 64G\n"
+	"  --order NAME          real-time, handle or none\n"
+	"  --mode OCTAL          who may read and write it\n"
+	"  --owner USER[:GROUP]  or :GROUP; only root keeps the dump's user\n"
+	"\n"
+	"Exit status: 0 restored, 1 the region exists already, 2 a cut or damaged dump,\n"
+	"6 it does not fit; 'stmkctl --help' has the rest.\n",
+	.run = run_restore,
+};

@@ -1,0 +1,164 @@
+// SPDX-License-Identifier: MIT
+/* stmkctl stat and gc */
+#include <stdlib.h>
+
+#include "admin/spec.h"
+#include "admin/units.h"
+#include "commands.h"
+#include "common/escape.h"
+
+struct field {
+	const char *name;
+	size_t offset;
+	bool bytes;
+};
+
+#define FIELD(name, bytes)	{ #name, offsetof(struct stmk_stats, name), bytes }
+
+static const struct field fields[] = {
+	FIELD(bytes_resident, true),	FIELD(bytes_used, true),	FIELD(objects, false),
+	FIELD(old_versions, false),	FIELD(graph_nodes, false),	FIELD(handles, false),
+	FIELD(commits, false),		FIELD(reordered, false),	FIELD(rollbacks, false),
+	FIELD(forwarded, false),	FIELD(spare_aborts, false),	FIELD(aborts, false),
+};
+
+struct report {
+	struct spec spec;
+	struct stmk_stats stats;
+	struct stmk_conflict_record *causes;
+	int nr_causes;
+};
+
+static uint64_t value_of(const struct report *report, const struct field *field)
+{
+	return *(const uint64_t *)((const char *)&report->stats + field->offset);
+}
+
+static void put_bytes(const char *name, uint64_t bytes)
+{
+	printf("%-15s %" PRIu64 " (%s)\n", name, bytes, bytes_word(bytes).text);
+}
+
+static void put_lines(const char *name, uint64_t id, const struct report *report)
+{
+	const struct spec *spec = &report->spec;
+
+	printf("%-15s ", "name");
+	put_text(stdout, name);
+	printf("\n%-15s %016" PRIx64 "\n", "id", id);
+	printf("%-15s %s:%s\n", "owner", user_word(spec->uid).text, group_word(spec->gid).text);
+	printf("%-15s %04o\n%-15s %s\n", "mode", spec->mode, "order", order_word(spec->order).text);
+	put_bytes("max_bytes", spec->max_bytes);
+	for (const struct field *field = fields; field < fields + ARRAY_SIZE(fields); field++) {
+		if (field->bytes)
+			put_bytes(field->name, value_of(report, field));
+		else
+			printf("%-15s %" PRIu64 "\n", field->name, value_of(report, field));
+	}
+	for (int i = 0; i < report->nr_causes; i++)
+		printf("  %-13s %llu\n", cause_word(i).text, report->causes[i].count);
+}
+
+static void put_object(const char *name, uint64_t id, const struct report *report)
+{
+	const struct spec *spec = &report->spec;
+
+	fputs("{\"name\":", stdout);
+	put_json(stdout, name);
+	printf(",\"id\":\"%016" PRIx64 "\",\"mode\":\"%04o\",\"uid\":%u,\"gid\":%u", id, spec->mode,
+	       spec->uid, spec->gid);
+	printf(",\"order\":\"%s\",\"max_bytes\":%" PRIu64, order_word(spec->order).text,
+	       spec->max_bytes);
+	for (const struct field *field = fields; field < fields + ARRAY_SIZE(fields); field++)
+		printf(",\"%s\":%" PRIu64, field->name, value_of(report, field));
+	fputs(",\"causes\":{", stdout);
+	for (int i = 0; i < report->nr_causes; i++)
+		printf("%s\"%s\":%llu", i ? "," : "", cause_word(i).text, report->causes[i].count);
+	puts("}}");
+}
+
+static int stat_region(const char *name, struct stmk_region *region, bool json)
+{
+	static bool follows;
+	struct report report;
+	int err = spec_of(region, &report.spec);
+
+	err = err ?: stmk_stat(region, &report.stats, sizeof(report.stats));
+	report.nr_causes = err ?: fetch_list(region, STMK_IOC_CONFLICTS, sizeof(*report.causes),
+					     &report.causes);
+	if (report.nr_causes < 0)
+		return region_fail(name, report.nr_causes);
+	if (follows && !json)
+		putchar('\n');
+	follows = true;
+	(json ? put_object : put_lines)(name, region->info.id, &report);
+	free(report.causes);
+	return STATUS_OK;
+}
+
+static int run_stat(int argc, char **argv)
+{
+	bool json = output_format(&stat_command, argc, argv, false) == FORMAT_JSON;
+
+	if (optind == argc)
+		return usage_error(&stat_command, "name a region; 'stmkctl ls' lists them");
+	return each_region(argv + optind, argc - optind, STMK_O_RDONLY | STMK_O_PLAIN, stat_region,
+			   json);
+}
+
+const struct command stat_command = {
+	.name = "stat",
+	.arguments = "[--json] REGION...",
+	.summary = "Show a region's settings, memory and counts",
+	.help =
+	"Counts run from the region's creation. Aborts are shown by cause.\n"
+	"\n"
+	"  --json  print one JSON object a line\n",
+	.run = run_stat,
+};
+
+static int gc_region(const char *name, struct stmk_region *region, bool json)
+{
+	struct stmk_stats before, after;
+	int err = stmk_stat(region, &before, sizeof(before));
+
+	err = err ?: stmk_gc(region);
+	err = err ?: stmk_stat(region, &after, sizeof(after));
+	if (err)
+		return region_fail(name, err);
+	if (json) {
+		fputs("{\"name\":", stdout);
+		put_json(stdout, name);
+		printf(",\"bytes_resident_before\":%" PRIu64 ",\"bytes_resident\":%" PRIu64,
+		       before.bytes_resident, after.bytes_resident);
+		printf(",\"old_versions_before\":%" PRIu64 ",\"old_versions\":%" PRIu64 "}\n",
+		       before.old_versions, after.old_versions);
+		return STATUS_OK;
+	}
+	put_text(stdout, name);
+	printf(": resident %s -> %s, old versions %" PRIu64 " -> %" PRIu64 "%s\n",
+	       bytes_word(before.bytes_resident).text, bytes_word(after.bytes_resident).text,
+	       before.old_versions, after.old_versions,
+	       after.old_versions ? "; 'stmkctl who' shows who holds them" : "");
+	return STATUS_OK;
+}
+
+static int run_gc(int argc, char **argv)
+{
+	bool json = output_format(&gc_command, argc, argv, false) == FORMAT_JSON;
+
+	if (optind == argc)
+		return usage_error(&gc_command, "name a region; 'stmkctl ls' lists them");
+	return each_region(argv + optind, argc - optind, STMK_O_PLAIN, gc_region, json);
+}
+
+const struct command gc_command = {
+	.name = "gc",
+	.arguments = "[--json] REGION...",
+	.summary = "Free the old versions that no transaction can read",
+	.help =
+	"The kernel also does so by itself. This needs write permission.\n"
+	"\n"
+	"  --json  print one JSON object a line\n",
+	.run = run_gc,
+};

@@ -1,0 +1,157 @@
+// SPDX-License-Identifier: MIT
+/* stmkctl who */
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "admin/client.h"
+#include "admin/units.h"
+#include "commands.h"
+#include "common/escape.h"
+
+/* A process chooses its own name, so that is text like any other. Empty if it is unknown. */
+static struct word command_of(uint32_t pid)
+{
+	char *path = xasprintf("/proc/%u/comm", pid);
+	FILE *file = fopen(path, "re");
+	struct word name = {};
+	size_t len;
+
+	if (file) {
+		len = fread(name.text, 1, sizeof(name.text) - 1, file);
+		name.text[len ? len - 1 : 0] = 0;
+		fclose(file);
+	}
+	free(path);
+	return name;
+}
+
+static const char *state_of(const struct stmk_who_record *tx)
+{
+	if (tx->flags & STMK_WHO_PRIORITY)
+		return "priority";
+	return tx->flags & STMK_WHO_OVERTAKEN ? "overtaken" : "-";
+}
+
+static void put_row(const char *region, const struct stmk_who_record *tx)
+{
+	static bool headed;
+	struct word command = command_of(tx->pid);
+	int len = strlen(command.text) ?: 1;
+
+	if (!headed)
+		printf("%7s %-15s %-9s %-9s %7s %9s %7s %8s REGION\n", "PID", "COMMAND", "MODE",
+		       "STATE", "AGE", "BEHIND", "HELD", "VERSIONS");
+	headed = true;
+	if (tx->pid)
+		printf("%7u ", tx->pid);
+	else
+		printf("%7s ", "-");
+	put_text(stdout, *command.text ? command.text : "-");
+	printf("%*s %-9s %-9s %7s %9llu %7s %8llu ", len < 15 ? 15 - len : 0, "",
+	       mode_word(tx->mode).text, state_of(tx), tx->behind ? age_word(tx->age_ns).text : "-",
+	       tx->behind, bytes_word(tx->held_bytes).text, tx->held_versions);
+	put_text(stdout, region);
+	putchar('\n');
+}
+
+static const char *has(const struct stmk_who_record *tx, uint32_t flag)
+{
+	return tx->flags & flag ? "true" : "false";
+}
+
+static void put_object(const char *region, const struct stmk_who_record *tx)
+{
+	struct word command = command_of(tx->pid);
+
+	fputs("{\"region\":", stdout);
+	put_json(stdout, region);
+	if (tx->pid)
+		printf(",\"pid\":%u,\"command\":", tx->pid);
+	else
+		fputs(",\"pid\":null,\"command\":", stdout);
+	if (*command.text)
+		put_json(stdout, command.text);
+	else
+		fputs("null", stdout);
+	printf(",\"slot\":%u,\"mode\":\"%s\",\"began\":%llu,\"behind\":%llu,\"age_ns\":%llu",
+	       tx->slot, mode_word(tx->mode).text, tx->began, tx->behind, tx->age_ns);
+	printf(",\"held_bytes\":%llu,\"held_versions\":%llu", tx->held_bytes, tx->held_versions);
+	printf(",\"rdonly\":%s,\"overtaken\":%s,\"priority\":%s}\n", has(tx, STMK_WHO_RDONLY),
+	       has(tx, STMK_WHO_OVERTAKEN), has(tx, STMK_WHO_PRIORITY));
+}
+
+/* Those that hold the most come first, and then the oldest. */
+static int compare_holders(const void *a, const void *b)
+{
+	const struct stmk_who_record *x = a, *y = b;
+
+	if (x->held_bytes != y->held_bytes)
+		return x->held_bytes > y->held_bytes ? -1 : 1;
+	if (x->began != y->began)
+		return x->began < y->began ? -1 : 1;
+	return (x->slot > y->slot) - (x->slot < y->slot);
+}
+
+static int who_region(const char *name, struct stmk_region *region, bool json)
+{
+	struct stmk_who_record *live;
+	int count = fetch_list(region, STMK_IOC_WHO, sizeof(*live), &live);
+
+	if (count < 0)
+		return region_fail(name, count);
+	qsort(live, count, sizeof(*live), compare_holders);
+	for (int i = 0; i < count; i++)
+		(json ? put_object : put_row)(name, &live[i]);
+	free(live);
+	return STATUS_OK;
+}
+
+static int who_everywhere(bool json)
+{
+	struct stmk_region_record *records;
+	int count = fetch_regions(&records), status = STATUS_OK, unread = 0;
+	struct stmk_region *region;
+
+	if (count < 0)
+		return region_fail(NULL, count);
+	for (int i = 0; i < count && !status; i++) {
+		int err = stmk_open(records[i].name, STMK_O_RDONLY | STMK_O_PLAIN, NULL, &region);
+
+		if (!err) {
+			status = who_region(records[i].name, region, json);
+			stmk_close(region);
+		} else if (err == -EACCES) {
+			unread++;
+		} else if (err != -ENOENT) {
+			status = region_fail(records[i].name, err);
+		}
+	}
+	if (unread)
+		complain("regions left out for want of permission: %d; root sees them all", unread);
+	free(records);
+	return status;
+}
+
+static int run_who(int argc, char **argv)
+{
+	bool json = output_format(&who_command, argc, argv, false) == FORMAT_JSON;
+
+	if (optind == argc)
+		return who_everywhere(json);
+	return each_region(argv + optind, argc - optind, STMK_O_RDONLY | STMK_O_PLAIN, who_region,
+			   json);
+}
+
+const struct command who_command = {
+	.name = "who",
+	.arguments = "[--json] [REGION]...",
+	.summary = "List live transactions, and the memory that each holds back",
+	.help =
+	"With no REGION, it looks in all that you may read. It prints nothing if none is live.\n"
+	"BEHIND counts the commits since a transaction began, and AGE is how long the kernel\n"
+	"has known it to be behind. Several transactions may hold the same old versions.\n"
+	"\n"
+	"  --json  print one JSON object a line\n",
+	.run = run_who,
+};
