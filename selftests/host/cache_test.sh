@@ -51,7 +51,7 @@ check "and then uses that" grep -q ' file:/mine sid ' cache/stmk/apt/sid-x86_64/
 
 # A host of another kind: it has these commands, and no others.
 mkdir other
-for name in bash cc make ar readelf ldd tar xz find flock setpriv dirname realpath sort tr; do
+for name in bash cc make ar readelf ldd tar xz find flock perl setpriv dirname realpath sort tr; do
 	ln -s "$(command -v -p $name)" other
 done
 try env -u STMK_NO_SETUP -u CC PATH="$PWD/other" "$top/tools/setup" "guest-${HOSTTYPE/aarch64/arm64}"
