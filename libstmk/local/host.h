@@ -115,12 +115,10 @@ static inline bool IS_ERR(const void *ptr)
 	return (unsigned long)ptr >= -4095UL;
 }
 
-static inline void sort(void *base, size_t count, size_t size,
-			int (*compare)(const void *, const void *), void *unused)
-{
-	if (count)
-		qsort(base, count, size, compare);
-}
+void stmk_shim_sort(void *base, size_t count, size_t size,
+		    int (*compare)(const void *, const void *));
+
+#define sort(base, count, size, compare, swap)	stmk_shim_sort(base, count, size, compare)
 
 /* Lists */
 

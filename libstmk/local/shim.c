@@ -53,6 +53,52 @@ void stmk_shim_fill(unsigned long *map, unsigned long from, unsigned long count,
 	}
 }
 
+static void swap_elements(char *a, char *b, size_t size)
+{
+	u32 word;
+
+	for (; size >= sizeof(word); size -= sizeof(word), a += sizeof(word), b += sizeof(word)) {
+		memcpy(&word, a, sizeof(word));
+		memcpy(a, b, sizeof(word));
+		memcpy(b, &word, sizeof(word));
+	}
+	while (size--)
+		swap(a[size], b[size]);
+}
+
+/* Moves element @i down a heap of @count elements until no child of it is greater. */
+static void sift_down(char *base, size_t i, size_t count, size_t size,
+		      int (*compare)(const void *, const void *))
+{
+	size_t child;
+
+	for (; (child = 2 * i + 1) < count; i = child) {
+		if (child + 1 < count &&
+		    compare(base + child * size, base + (child + 1) * size) < 0)
+			child++;
+		if (compare(base + i * size, base + child * size) >= 0)
+			break;
+		swap_elements(base + i * size, base + child * size, size);
+	}
+}
+
+/*
+ * A heapsort, as in the kernel. glibc's qsort() makes the sysinfo system call once an array is
+ * large, so a sandbox that has passed its tests could kill the process under load.
+ */
+void stmk_shim_sort(void *base, size_t count, size_t size,
+		    int (*compare)(const void *, const void *))
+{
+	size_t i;
+
+	for (i = count / 2; i--;)
+		sift_down(base, i, count, size, compare);
+	while (count > 1) {
+		swap_elements(base, base + --count * size, size);
+		sift_down(base, 0, count, size, compare);
+	}
+}
+
 __attribute__((weak)) bool stmk_shim_should_fail(size_t bytes)
 {
 	return false;
