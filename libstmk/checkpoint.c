@@ -7,7 +7,6 @@
 #include <string.h>
 
 #include "checkpoint.h"
-#include "registry.h"
 
 #define KEPT_BYTES	(1 << 20)
 
@@ -23,7 +22,7 @@ struct state {
 	uint64_t filter;
 	uint64_t frame;
 	uint64_t wait_deadline;
-	struct stmk_tx *current;
+	struct stmk_mark mark;
 	unsigned int depth;
 	unsigned int alternatives;
 };
@@ -112,7 +111,7 @@ static void keep(void *arg, const char *sp)
 		.filter = tx->changes.filter,
 		.frame = tx->changes.frame,
 		.wait_deadline = tx->wait_deadline,
-		.current = stmk_thread.current,
+		.mark = tx->mark,
 		.depth = tx->depth,
 		.alternatives = tx->alternatives,
 	};
@@ -183,7 +182,7 @@ void stmk_checkpoint_restore(struct stmk_tx *tx, const struct stmk_checkpoints *
 	tx->wait_deadline = state.wait_deadline;
 	tx->depth = state.depth;
 	tx->alternatives = state.alternatives;
-	stmk_thread.current = state.current;
+	tx->mark = state.mark;
 }
 
 void stmk_checkpoint_resume(const struct stmk_checkpoints *points)

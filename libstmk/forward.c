@@ -37,7 +37,7 @@ int stmk_forward_took(struct stmk_tx *tx, uint64_t ref, const struct stmk_object
 
 	tx->unsettled = true;
 	if (!tx->took && !tx->wary)
-		stmk_zombie_watch();
+		stmk_zombie_watch(tx);
 	tx->took = true;
 	if (tx->recorder) {
 		taken = stmk_array_push(&tx->taken);

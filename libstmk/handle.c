@@ -31,6 +31,12 @@ int stmk_tx_open(struct stmk_region *region, struct stmk_tx **opened)
 	if (region->store)
 		stmk_view_init(&tx->view, region, &tx->port);
 	stmk_registry_add_handle(tx);
+	smp_mb();	/* either stmk_set_waits() finds this handle, or we see its setting */
+	err = READ_ONCE(region->waits) ? stmk_tx_apply_waits(tx) : 0;
+	if (err) {
+		stmk_tx_close(tx);
+		return err;
+	}
 	*opened = tx;
 	return 0;
 }
@@ -65,13 +71,14 @@ void stmk_tx_disown(struct stmk_tx *tx)
 	cut_off(tx);
 }
 
-void stmk_tx_free(struct stmk_tx *tx)
+/* Frees all but the structure itself, which no transaction will use again. */
+void stmk_tx_empty(struct stmk_tx *tx)
 {
 	STMK_NO_CANCEL();
 
-	tx->closed = true;
-	if (tx->holds)
+	if (tx->emptied)
 		return;
+	tx->emptied = true;
 	if (tx->recorder)
 		stmk_record_close(tx->recorder);
 	if (tx->eventfd >= 0)
@@ -85,6 +92,14 @@ void stmk_tx_free(struct stmk_tx *tx)
 	free(tx->locals.all.at);
 	free(tx->locals.initial.at);
 	stmk_rollback_free(tx->checkpoints);
+}
+
+void stmk_tx_free(struct stmk_tx *tx)
+{
+	tx->closed = true;
+	if (tx->holds)
+		return;
+	stmk_tx_empty(tx);
 	free(tx);
 }
 

@@ -50,17 +50,38 @@ static void free_hooks(struct stmk_hooks *hooks)
 	free(hooks->all.at);
 }
 
-void stmk_hooks_finish(struct stmk_tx *tx, bool committed)
+static void run_hooks(struct stmk_hooks taken, bool committed)
 {
-	struct stmk_hooks hooks __attribute__((cleanup(free_hooks))) = tx->hooks;
+	struct stmk_hooks hooks __attribute__((cleanup(free_hooks))) = taken;
 	unsigned long forks = stmk_forks;
 	const struct stmk_hook *hook;
 	size_t i;
 
-	tx->hooks = (struct stmk_hooks){};
 	for (i = 0; i < hooks.all.len && forks == stmk_forks; i++) {
 		hook = &hooks.all.at[committed ? i : hooks.all.len - 1 - i];
 		if (hook->on_commit == committed)
 			hook->fn(hook->arg);
 	}
+}
+
+static struct stmk_hooks take_hooks(struct stmk_tx *tx)
+{
+	struct stmk_hooks hooks = tx->hooks;
+
+	tx->hooks = (struct stmk_hooks){};
+	return hooks;
+}
+
+void stmk_hooks_finish(struct stmk_tx *tx, bool committed)
+{
+	run_hooks(take_hooks(tx), committed);
+}
+
+/* The same, but it first releases the caller's hold, so that the hooks can run on the handle. */
+void stmk_hooks_finish_last(struct stmk_tx *tx, bool committed)
+{
+	struct stmk_hooks hooks = take_hooks(tx);
+
+	stmk_tx_release(&tx);
+	run_hooks(hooks, committed);
 }

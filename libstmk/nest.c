@@ -1,15 +1,21 @@
 // SPDX-License-Identifier: MIT
 /* Bodies within a transaction. */
-#include "registry.h"
-#include "tx.h"
+#include "caller.h"
 
 struct frame {
 	struct stmk_tx *tx;
-	struct stmk_tx *outer;
+	struct stmk_mark outer;
 	struct stmk_savepoint point;
 	size_t nr_hooks;
 	bool keep;
 };
+
+/* These errors concern the whole transaction, so undoing one body does not clear them. */
+static bool outlasts_body(int err)
+{
+	return err == -EAGAIN || err == -ETIMEDOUT || err == -ECANCELED || err == -EINTR ||
+	       err == -EBADF;
+}
 
 /* Also runs when an exception or the thread's exit unwinds the body. */
 static void leave(struct frame **running)
@@ -21,7 +27,7 @@ static void leave(struct frame **running)
 		stmk_changes_keep(&tx->changes, &frame->point);
 	} else {
 		stmk_changes_undo(&tx->changes, &frame->point);
-		if (tx->error != -EAGAIN && tx->error != -ETIMEDOUT && tx->error != -EBADF)
+		if (!outlasts_body(tx->error))
 			stmk_tx_forgive(tx);
 		stmk_hooks_undo(tx, frame->nr_hooks);
 	}
@@ -35,22 +41,24 @@ static void pop(struct frame *frame)
 	if (!frame->keep)
 		tx->hooks.all.len = caa_min(tx->hooks.all.len, frame->nr_hooks);
 	tx->depth--;
-	stmk_thread.current = frame->outer;
+	tx->mark = frame->outer;
 }
 
-static int run_frame(struct stmk_tx *tx, stmk_body *body, void *arg)
+static STMK_CALLS_BODY int run_frame(struct stmk_tx *tx, stmk_body *body, void *arg)
 {
 	struct frame frame __attribute__((cleanup(pop))) = {
 		.tx = tx,
-		.outer = stmk_thread.current,
+		.outer = tx->mark,
 		.nr_hooks = tx->hooks.all.len,
 	};
 	struct frame *running __attribute__((cleanup(leave))) = &frame;
 	int ret;
 
 	stmk_changes_enter(&tx->changes, &frame.point);
+	if (!tx->depth)
+		stmk_caller_enrol(tx);
+	stmk_mark_frame(tx, body);
 	tx->depth++;
-	stmk_thread.current = tx;
 	ret = body(tx, arg);
 	ret = tx->error ?: ret;
 	running->keep = !ret;

@@ -20,8 +20,8 @@
  * @info:     what STMK_IOC_OPEN said of it
  * @writable: it may commit
  * @dead:     it is local to the process that forked this one
- * @threads:  stmk_run()'s handles; the registry's
- * @link:     likewise
+ * @waits:    from stmk_set_waits()
+ * @link:     the registry's
  */
 struct stmk_region {
 	uint64_t serial;
@@ -31,7 +31,7 @@ struct stmk_region {
 	struct stmk_open_args info;
 	bool writable;
 	bool dead;
-	struct stmk_threads *threads;
+	unsigned int waits;
 	struct cds_list_head link;
 };
 

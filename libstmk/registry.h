@@ -3,23 +3,36 @@
 #ifndef STMK_REGISTRY_H
 #define STMK_REGISTRY_H
 
-#include "barrier.h"
+#include "array.h"
+#include "index.h"
 #include "region.h"
+
+/* The handle on which a thread's stmk_run() calls run, in the region that has @serial. */
+struct stmk_kept {
+	uint64_t serial;
+	struct stmk_tx *tx;
+};
 
 /**
  * struct stmk_thread - the library's state in one thread
- * @current: the transaction whose body is running, if any
- * @serial:  the region that stmk_run() last ran on
- * @handle:  this thread's handle there
- * @busy:    it is in the middle of something that a signal handler must neither enter nor leave
- * @number:  one more than its place in each region's table, or 0
+ * @stack:      the lowest address of the thread's own stack, as an estimate
+ * @stack_size: its size, or 0 until that has been estimated
+ * @serial:     the region of @handle; 0 while @others is set
+ * @handle:     the one of @kept that stmk_run() last ran on, or NULL
+ * @others:     this thread may have started a body that is still running on another handle
+ * @busy:       it is in the middle of something that a signal handler must neither enter nor leave
+ * @kept:       a handle for each region that it has run on
+ * @index:      over @kept
  */
 struct stmk_thread {
-	struct stmk_tx *current;
+	uintptr_t stack;
+	size_t stack_size;
 	uint64_t serial;
 	struct stmk_tx *handle;
+	bool others;
 	bool busy;
-	size_t number;
+	STMK_DECLARE_ARRAY(struct stmk_kept, kept);
+	struct stmk_index index;
 };
 
 extern __thread struct stmk_thread stmk_thread __attribute__((tls_model("initial-exec")));
@@ -31,12 +44,29 @@ void stmk_registry_add_region(struct stmk_region *region);
 void stmk_registry_remove_region(struct stmk_region *region);
 void stmk_registry_add_handle(struct stmk_tx *tx);
 void stmk_registry_remove_handle(struct stmk_tx *tx);
-int stmk_registry_find_handle(struct stmk_region *region);
+/*
+ * Calls @visit on each handle of the process until it returns true, and gives that handle.
+ * This takes no lock, so signal handlers may use it. @visit must not block.
+ */
+struct stmk_tx *stmk_registry_walk(bool (*visit)(struct stmk_tx *tx, void *arg), void *arg);
 
-/* Leaves this thread's handle for @region in stmk_thread.handle. */
-static inline int stmk_thread_select(struct stmk_region *region)
+/* Gives the handle that this thread keeps for @region. A suspended call may be using it. */
+int stmk_thread_handle(struct stmk_region *region, struct stmk_tx **tx);
+/* Gives another handle for stmk_run(), with a hold that the caller must release. */
+int stmk_spare_handle(struct stmk_region *region, struct stmk_tx **tx);
+/* Sets the stack's bounds in stmk_thread, if that has not been done. */
+void stmk_thread_estimate_stack(void);
+
+static inline bool stmk_thread_stack_has(uintptr_t address)
 {
-	return likely(stmk_thread.serial == region->serial) ? 0 : stmk_registry_find_handle(region);
+	return address - stmk_thread.stack < stmk_thread.stack_size;
+}
+
+/* Sends this thread's stmk_run() calls the slow way, which looks at every handle. */
+static inline void stmk_thread_note_others(void)
+{
+	stmk_thread.others = true;
+	stmk_thread.serial = 0;
 }
 
 #endif

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The retry loop. */
+#include "caller.h"
 #include "clock.h"
-#include "registry.h"
-#include "tx.h"
 
 static void forget_locals(struct stmk_tx *tx)
 {
@@ -23,22 +22,27 @@ static void abandon(struct stmk_tx *tx)
 /* Also runs when an exception or the thread's exit unwinds the body. */
 static inline void leave_body(struct stmk_tx **unwinding)
 {
-	stmk_thread.current = NULL;
 	if (unlikely(*unwinding))
 		abandon(*unwinding);
 }
 
-static inline int run_body(struct stmk_tx *tx, stmk_body *body, void *arg, struct stmk_tries *tries)
+static int run_specially(struct stmk_tx *tx, stmk_body *body, void *arg, struct stmk_tries *tries)
+{
+	return tx->mode == STMK_TX_ROLLBACK ? stmk_rollback_run(tx, body, arg, tries) :
+					      stmk_zombie_run(tx, body, arg);
+}
+
+/* @tries is NULL for a snapshot, whose mode then needs no test. */
+static __always_inline int run_body(struct stmk_tx *tx, stmk_body *body, void *arg,
+				    struct stmk_tries *tries)
 {
 	struct stmk_tx *unwinding __attribute__((cleanup(leave_body))) = tx;
 	int ret;
 
-	stmk_thread.current = tx;
+	stmk_mark_frame(tx, body);
 	tx->depth = 1;
-	if (unlikely(tx->mode == STMK_TX_ROLLBACK))
-		ret = stmk_rollback_run(tx, body, arg, tries);
-	else if (unlikely(tx->mode == STMK_TX_FORWARD))
-		ret = stmk_zombie_run(tx, body, arg);
+	if (tries && unlikely(tx->mode == STMK_TX_ROLLBACK || tx->mode == STMK_TX_FORWARD))
+		ret = run_specially(tx, body, arg, tries);
 	else
 		ret = body(tx, arg);
 	tx->depth = 0;
@@ -83,17 +87,32 @@ static bool conclude(struct stmk_tx *tx, struct stmk_tries *tries, int *ret)
 		*ret = stmk_tx_wait(tx, tx->deadline);
 		return !*ret;
 	}
-	err = likely(!*ret) && stmk_tx_commit_quickly(tx) ? 0 : finish(tx, *ret);
+	if (likely(!*ret) && stmk_tx_commit_quickly(tx)) {
+		stmk_policy_ended(tx, tries, false);
+		finish_locals(tx, false);
+		return false;
+	}
+	err = finish(tx, *ret);
 	*ret = err ?: *ret;
 	stmk_policy_ended(tx, tries, err == -EAGAIN);
 	finish_locals(tx, err == -EAGAIN);
-	stmk_tx_run_hooks(tx, !*ret);
 	return err == -EAGAIN;
 }
 
-static STMK_HOT __attribute__((noinline)) int run_loop(struct stmk_tx *tx, unsigned int mode,
-						       stmk_body *body, void *arg,
-						       uint64_t deadline_ns)
+/* Runs the hooks of the last attempt, and gives up *@held before them if there are any. */
+static __always_inline int leave(struct stmk_tx **held, int ret)
+{
+	struct stmk_tx *tx = *held;
+
+	if (unlikely(tx->hooks.all.len) && !tx->live) {
+		*held = NULL;
+		stmk_hooks_finish_last(tx, !ret);
+	}
+	return ret;
+}
+
+static STMK_HOT STMK_CALLS_BODY int run_loop(struct stmk_tx *tx, unsigned int mode, stmk_body *body,
+					     void *arg, uint64_t deadline_ns)
 {
 	struct stmk_tries tries = {};
 	int ret;
@@ -106,20 +125,24 @@ static STMK_HOT __attribute__((noinline)) int run_loop(struct stmk_tx *tx, unsig
 		if (unlikely(ret))
 			return ret;
 		if (unlikely(STMK_MODE(mode) == STMK_ROLLBACK || mode & STMK_MAY_ROLLBACK))
-			tx->locals.floor = __builtin_frame_address(0);
+			tx->locals.floor = (void *)STMK_THIS_FRAME;
 		ret = run_body(tx, body, arg, &tries);
 		if (likely(!conclude(tx, &tries, &ret)))
-			return ret;
+			return leave(&held_, ret);
+		stmk_tx_run_hooks(tx, false);
 		if (!tx->region)
 			return -EBADF;
+		/* A hook has begun a transaction on the caller's own handle, and left it open. */
+		if (tx->live)
+			return -EBUSY;
 		if (deadline_ns != STMK_NO_DEADLINE && stmk_now() >= deadline_ns)
 			return -ETIMEDOUT;
 	}
 }
 
 /* A snapshot neither loses nor waits, and so needs no loop and no policy. */
-static STMK_HOT __attribute__((noinline)) int run_snapshot(struct stmk_tx *tx, stmk_body *body,
-							   void *arg, uint64_t deadline_ns)
+static STMK_HOT STMK_CALLS_BODY int run_snapshot(struct stmk_tx *tx, stmk_body *body, void *arg,
+						 uint64_t deadline_ns)
 {
 	int ret;
 
@@ -132,8 +155,7 @@ static STMK_HOT __attribute__((noinline)) int run_snapshot(struct stmk_tx *tx, s
 	ret = run_body(tx, body, arg, NULL);
 	if (unlikely(ret || !stmk_tx_commit_quickly(tx)))
 		ret = finish(tx, ret) ?: ret;
-	stmk_tx_run_hooks(tx, !ret);
-	return ret;
+	return leave(&held_, ret);
 }
 
 static inline int run_on(struct stmk_tx *tx, unsigned int mode, stmk_body *body, void *arg,
@@ -143,20 +165,46 @@ static inline int run_on(struct stmk_tx *tx, unsigned int mode, stmk_body *body,
 				       run_loop(tx, mode, body, arg, deadline_ns);
 }
 
-/* Inside a body, or on another region than the thread's last. */
+/* The thread's own handle is taken by a call that is suspended, or that is running a hook. */
+static int run_on_spare(struct stmk_region *region, unsigned int mode, stmk_body *body, void *arg,
+			uint64_t deadline_ns)
+{
+	struct stmk_tx *held __attribute__((cleanup(stmk_tx_release))) = NULL;
+	struct stmk_tx *tx;
+	int err = stmk_spare_handle(region, &tx);
+
+	if (err)
+		return err;
+	held = tx;
+	stmk_caller_enrol(held);
+	return run_on(held, mode, body, arg, deadline_ns);
+}
+
+/* For a call that may be inside a body, or that is on another region than the thread's last. */
 static __attribute__((noinline)) int run_elsewhere(struct stmk_region *region, unsigned int mode,
 						   stmk_body *body, void *arg, uint64_t deadline_ns)
 {
-	struct stmk_tx *tx = stmk_thread.current;
+	struct stmk_thread *self = &stmk_thread;
+	struct stmk_tx *tx;
+	int err = stmk_caller_find(&tx);
 
-	/* A body that was running at a fork is the parent's. */
-	if (tx && tx->region) {
-		if (tx->region->info.id != region->info.id)
-			return -EXDEV;
+	if (err)
+		return err;
+	if (tx && tx->region->info.id != region->info.id)
+		return -EXDEV;
+	if (tx)
 		return stmk_nested_until(tx, body, arg, deadline_ns);
-	}
-	return stmk_thread_select(region) ?:
-	       run_on(stmk_thread.handle, mode, body, arg, deadline_ns);
+
+	err = stmk_thread_handle(region, &tx);
+	if (err)
+		return err;
+	if (stmk_tx_is_held(tx))
+		return run_on_spare(region, mode, body, arg, deadline_ns);
+	if (self->handle && stmk_tx_is_held(self->handle))
+		stmk_thread_note_others();
+	self->handle = tx;
+	self->serial = self->others ? 0 : region->serial;
+	return run_on(tx, mode, body, arg, deadline_ns);
 }
 
 STMK_HOT int stmk_run_until(struct stmk_region *region, unsigned int mode, stmk_body *body,
@@ -164,7 +212,9 @@ STMK_HOT int stmk_run_until(struct stmk_region *region, unsigned int mode, stmk_
 {
 	if (unlikely(!region || !body || !stmk_mode_is_valid(mode)))
 		return -EINVAL;
-	if (unlikely(stmk_thread.current || stmk_thread.serial != region->serial))
+	/* A fiber, which is on another stack, may have brought a body from another thread. */
+	if (unlikely(stmk_thread.serial != region->serial || stmk_tx_is_held(stmk_thread.handle) ||
+		     !stmk_thread_stack_has(STMK_THIS_FRAME)))
 		return run_elsewhere(region, mode, body, arg, deadline_ns);
 	return run_on(stmk_thread.handle, mode, body, arg, deadline_ns);
 }
@@ -172,4 +222,19 @@ STMK_HOT int stmk_run_until(struct stmk_region *region, unsigned int mode, stmk_
 STMK_HOT int stmk_run(struct stmk_region *region, unsigned int mode, stmk_body *body, void *arg)
 {
 	return stmk_run_until(region, mode, body, arg, STMK_NO_DEADLINE);
+}
+
+STMK_HOT int stmk_tx_run(struct stmk_tx *tx, unsigned int mode, stmk_body *body, void *arg,
+			 uint64_t deadline_ns)
+{
+	if (unlikely(!tx || !body || !stmk_mode_is_valid(mode)))
+		return -EINVAL;
+	if (unlikely(!tx->region))
+		return -EBADF;
+	if (unlikely(tx->live || tx->holds))
+		return -EBUSY;
+	if (unlikely(tx->of_thread))
+		return -EINVAL;
+	stmk_caller_enrol(tx);
+	return run_on(tx, mode, body, arg, deadline_ns);
 }

@@ -125,7 +125,7 @@ int stmk_tx_begin_first(struct stmk_tx *tx, uint64_t age, uint64_t lease_ns, boo
 		return err;
 	do {
 		err = stmk_tx_call(tx, STMK_IOC_PRIORITY, &args);
-	} while (err == -EINTR);
+	} while (stmk_tx_sleeps_on(tx, err));
 	if (err)
 		return err;
 	sure |= !tx->region->store;

@@ -79,6 +79,12 @@ struct stmk_quick {
 	uint64_t logged;
 };
 
+/* The innermost running body, and the frame that called it. See caller.c. */
+struct stmk_mark {
+	uintptr_t frame;
+	stmk_body *body;
+};
+
 /**
  * struct stmk_tx - a handle
  * @quick:        what may be read by the view alone
@@ -99,11 +105,13 @@ struct stmk_quick {
  * @doomed:       where the kernel says so, if it forwards; else NULL
  * @rollback:     its checkpoints, while a body runs on their stack; else NULL
  * @checkpoints:  the same, kept from one such body to the next
+ * @attempt:      its body, if that may be abandoned as a zombie; else NULL
  * @locals:       from stmk_local()
  * @taken:        for @recorder
  * @retry:        @error is stmk_retry()'s, and no conflict
  * @mode:         STMK_TX_*
  * @depth:        bodies running on it
+ * @mark:         the last of them, unless @depth is 0
  * @alternatives: how many of them are the first of a stmk_or_else()
  * @began:        its start stamp
  * @deadline:     for any sleep
@@ -119,8 +127,12 @@ struct stmk_quick {
  * @eventfd:      for stmk_wait_fd(), or -1
  * @polling:      the kernel may signal that
  * @of_thread:    it is stmk_run()'s
+ * @spare:        and no thread keeps it: any may use it while it has no @holds
+ * @emptied:      all that it points to has been freed
  * @closed:       it is to be freed when the last of @holds ends
  * @holds:        calls that will use it again after the caller's code has run
+ * @waits:        from stmk_tx_set_waits()
+ * @thread:       the one that started its last outermost body; only for comparing
  * @link:         the registry's
  * @supply:       for stmk_alloc()
  */
@@ -146,6 +158,7 @@ struct stmk_tx {
 	uint32_t mode;
 	unsigned int depth;
 	unsigned int alternatives;
+	struct stmk_mark mark;
 	uint64_t began;
 	uint64_t deadline;
 	uint64_t wait_deadline;
@@ -154,6 +167,7 @@ struct stmk_tx {
 	struct stmk_copies copies;
 	struct recorder *recorder;
 	struct stmk_rollback *checkpoints;
+	struct stmk_attempt *attempt;
 	struct stmk_locals locals;
 	STMK_DECLARE_ARRAY(struct stmk_taken, taken);
 
@@ -164,8 +178,12 @@ struct stmk_tx {
 	int eventfd;
 	bool polling;
 	bool of_thread;
+	bool spare;
+	bool emptied;
 	bool closed;
 	unsigned int holds;
+	unsigned int waits;
+	const struct stmk_thread *thread;
 	struct cds_list_head link;
 	struct stmk_supply supply;
 };
@@ -173,6 +191,7 @@ struct stmk_tx {
 /* handle.c */
 void stmk_tx_detach(struct stmk_tx *tx);
 void stmk_tx_disown(struct stmk_tx *tx);
+void stmk_tx_empty(struct stmk_tx *tx);
 void stmk_tx_free(struct stmk_tx *tx);
 
 /* tx.c */
@@ -210,6 +229,7 @@ int stmk_tx_commit(struct stmk_tx *tx);
 
 /* hooks.c */
 void stmk_hooks_finish(struct stmk_tx *tx, bool committed);
+void stmk_hooks_finish_last(struct stmk_tx *tx, bool committed);
 void stmk_hooks_undo(struct stmk_tx *tx, size_t keep);
 
 /* locals.c */
@@ -229,7 +249,7 @@ int stmk_tx_offer(struct stmk_tx *tx, uint64_t ref, const void *data, size_t siz
 
 /* zombie.c */
 int stmk_zombie_run(struct stmk_tx *tx, stmk_body *body, void *arg);
-void stmk_zombie_watch(void);
+void stmk_zombie_watch(struct stmk_tx *tx);
 
 /* nest.c */
 int stmk_nested_until(struct stmk_tx *tx, stmk_body *body, void *arg, uint64_t deadline);
@@ -237,6 +257,8 @@ int stmk_nested_until(struct stmk_tx *tx, stmk_body *body, void *arg, uint64_t d
 /* wait.c */
 int stmk_tx_wait(struct stmk_tx *tx, uint64_t deadline);
 int stmk_tx_stop_polling(struct stmk_tx *tx);
+int stmk_tx_apply_waits(struct stmk_tx *tx);
+bool stmk_tx_sleeps_on(const struct stmk_tx *tx, int err);
 
 static inline int stmk_tx_call(struct stmk_tx *tx, unsigned int cmd, void *arg)
 {
@@ -249,10 +271,26 @@ static inline struct stmk_tx *stmk_tx_hold(struct stmk_tx *tx)
 	return tx;
 }
 
+/* A fiber may release a handle on another thread than the one that will use it next. */
+static inline bool stmk_tx_is_held(const struct stmk_tx *tx)
+{
+	/* Pairs with the release in stmk_tx_release(). */
+	return smp_load_acquire(&tx->holds);
+}
+
 static inline void stmk_tx_release(struct stmk_tx **held)
 {
-	if (!--(*held)->holds && unlikely((*held)->closed))
-		stmk_tx_free(*held);
+	struct stmk_tx *tx = *held;
+
+	if (!tx)
+		return;
+	if (unlikely(tx->closed)) {
+		tx->holds--;
+		stmk_tx_free(tx);
+		return;
+	}
+	/* Pairs with the acquire in stmk_tx_is_held(). */
+	smp_store_release(&tx->holds, tx->holds - 1);
 }
 
 /* A body or a hook may close the handle or its region. This keeps @tx until the block ends. */

@@ -11,15 +11,14 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "registry.h"
-#include "tx.h"
+#include "caller.h"
 
 #define TICK_NS		50000000
 /* A zombie may have overflowed its own stack. */
 #define SIGNAL_STACK_BYTES	(256 << 10)
 
 /**
- * struct attempt - a forwarding body that is running
+ * struct stmk_attempt - a forwarding body that is running
  * @escape:  where to go if it is a zombie
  * @tx:      its transaction
  * @timer:   ticks from the first value that it took
@@ -27,7 +26,7 @@
  * @forks:   in this process
  * @warned:  an earlier tick found it doomed
  */
-struct attempt {
+struct stmk_attempt {
 	sigjmp_buf escape;
 	struct stmk_tx *tx;
 	timer_t timer;
@@ -43,24 +42,28 @@ static pthread_key_t stack_key;
 static bool catching;
 static int tick_signal;
 
-static __thread struct attempt *running __attribute__((tls_model("initial-exec")));
 static __thread bool has_signal_stack;
 
-/* Whether the body that was interrupted is doomed, or comes to be by waiting. */
-static bool is_zombie(const struct attempt *attempt)
+/* Gives the body that was interrupted, if it is doomed or comes to be by waiting. */
+static struct stmk_attempt *find_zombie(void)
 {
 	struct stmk_settle_args args = { .deadline = STMK_NO_DEADLINE };
-	int saved = errno, err;
+	int saved = errno, err = 0;
+	struct stmk_tx *tx;
 
-	if (!attempt || !attempt->tx->region || READ_ONCE(stmk_thread.busy))
-		return false;
-	args.slot = attempt->tx->port.id;
-	err = stmk_tx_call(attempt->tx, STMK_IOC_SETTLE, &args);
+	tx = READ_ONCE(stmk_thread.busy) ? NULL : stmk_caller_interrupted();
+	if (tx && tx->region && READ_ONCE(tx->attempt)) {
+		args.slot = tx->port.id;
+		do {
+			err = stmk_tx_call(tx, STMK_IOC_SETTLE, &args);
+		} while (err == -EINTR);
+	}
 	errno = saved;
-	return err == -EAGAIN;
+	/* If it may not wait to find out, it is safer to give the body up than to believe it. */
+	return err == -EAGAIN || err == -ECANCELED ? tx->attempt : NULL;
 }
 
-static void escape(const ucontext_t *interrupted)
+static void escape(struct stmk_attempt *zombie, const ucontext_t *interrupted)
 {
 	sigset_t mask = interrupted->uc_sigmask;
 	size_t i;
@@ -69,7 +72,7 @@ static void escape(const ucontext_t *interrupted)
 	for (i = 0; i < ARRAY_SIZE(faults); i++)
 		sigdelset(&mask, faults[i]);
 	pthread_sigmask(SIG_SETMASK, &mask, NULL);
-	siglongjmp(running->escape, 1);
+	siglongjmp(zombie->escape, 1);
 }
 
 /* Does what would have been done without us. */
@@ -96,10 +99,11 @@ static void pass_on(const struct sigaction *action, int signo, siginfo_t *info, 
 static void on_fault(int signo, siginfo_t *info, void *context)
 {
 	bool own = info->si_code > 0 || (info->si_code == SI_TKILL && info->si_pid == getpid());
+	struct stmk_attempt *zombie = own ? find_zombie() : NULL;
 	size_t i = 0;
 
-	if (own && is_zombie(running))
-		escape(context);
+	if (zombie)
+		escape(zombie, context);
 	while (faults[i] != signo)
 		i++;
 	pass_on(&earlier[i], signo, info, context);
@@ -109,12 +113,14 @@ static void on_fault(int signo, siginfo_t *info, void *context)
 static void on_tick(int signo __attribute__((unused)), siginfo_t *info __attribute__((unused)),
 		    void *context)
 {
-	if (!is_zombie(running))
+	struct stmk_attempt *zombie = find_zombie();
+
+	if (!zombie)
 		return;
-	if (running->warned && running->tx->error == -EAGAIN)
-		escape(context);
-	running->warned = true;
-	running->tx->error = -EAGAIN;
+	if (zombie->warned && zombie->tx->error == -EAGAIN)
+		escape(zombie, context);
+	zombie->warned = true;
+	zombie->tx->error = -EAGAIN;
 }
 
 static void free_signal_stack(void *stack)
@@ -143,8 +149,9 @@ static void get_signal_stack(void)
 }
 
 /* The running body has been forwarded its first value. */
-void stmk_zombie_watch(void)
+void stmk_zombie_watch(struct stmk_tx *tx)
 {
+	struct stmk_attempt *running = tx->attempt;
 	struct itimerspec period = { { 0, TICK_NS }, { 0, TICK_NS } };
 	struct sigevent event = {
 		.sigev_notify = SIGEV_THREAD_ID,
@@ -163,17 +170,17 @@ void stmk_zombie_watch(void)
 		timer_settime(running->timer, 0, &period, NULL);
 }
 
-static void stop_watching(struct attempt *attempt)
+static void stop_watching(struct stmk_attempt *attempt)
 {
-	WRITE_ONCE(running, NULL);
+	WRITE_ONCE(attempt->tx->attempt, NULL);
 	if (attempt->ticking && attempt->forks == stmk_forks)
 		timer_delete(attempt->timer);
 }
 
-static int run_or_escape(struct attempt *attempt, stmk_body *body, void *arg)
+static int run_or_escape(struct stmk_attempt *attempt, stmk_body *body, void *arg)
 {
 	if (!sigsetjmp(attempt->escape, 0)) {
-		WRITE_ONCE(running, attempt);
+		WRITE_ONCE(attempt->tx->attempt, attempt);
 		return body(attempt->tx, arg);
 	}
 	/* Nested bodies were left without their clean-up. The abort sees to the rest. */
@@ -186,7 +193,7 @@ static int run_or_escape(struct attempt *attempt, stmk_body *body, void *arg)
 
 static int run_watched(struct stmk_tx *tx, stmk_body *body, void *arg)
 {
-	struct attempt attempt __attribute__((cleanup(stop_watching))) = {
+	struct stmk_attempt attempt __attribute__((cleanup(stop_watching))) = {
 		.tx = tx,
 		.forks = stmk_forks,
 	};

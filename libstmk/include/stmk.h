@@ -8,7 +8,8 @@
  * Calls that return int give 0 or a negative errno. Calls that return a pointer
  * give NULL and leave the errno in stmk_error(). A failed access sticks: later
  * accesses in that transaction fail too, and it cannot commit. Undoing a nested
- * body clears that body's error, unless it is -EAGAIN, -ETIMEDOUT or -EBADF.
+ * body clears that body's error, unless it is -EAGAIN, -ETIMEDOUT, -ECANCELED,
+ * -EINTR or -EBADF.
  *
  *   -EAGAIN     conflict; stmk_run() runs the body again
  *   -ESTALE     the ref was freed, or never existed; refs are not reused
@@ -16,9 +17,12 @@
  *   -EROFS      a write in a read-only transaction or region
  *   -ENOSPC     the region is at max_bytes
  *   -ETIMEDOUT  the deadline passed
+ *   -ECANCELED  it would have slept, and waits are cancelled; see stmk_set_waits()
+ *   -EINTR      a signal ended a sleep, and waits are interruptible
  *   -EBADF      the handle belongs to the process that forked this one; a child
  *               runs no inherited hook, and its own transactions start unnested
  *   -EXDEV      stmk_run() on another region, from inside a body
+ *   -EDEADLK    stmk_run() cannot tell whether a body has called it
  *   -ENODEV     there is no /dev/stm: the module is not loaded
  *   -EINVAL     a bad argument, or an access outside a transaction
  *   -E2BIG      the transaction is past the limit on reads or writes
@@ -42,7 +46,7 @@ struct stmk_tx;
 typedef uint64_t stmk_ref;
 #define STMK_NULL ((stmk_ref)0)
 
-/* Says what an error means here and what to do about it. */
+/* Says what an error means here and what to do about it. A positive value is a body's own. */
 const char *stmk_strerror(int err);
 
 /* Regions */
@@ -109,8 +113,9 @@ enum stmk_mode {
 typedef int stmk_body(struct stmk_tx *tx, void *arg);
 
 /*
- * Runs @body until an attempt meets no conflict. Inside a body it acts as
+ * Runs @body until an attempt meets no conflict. Called by a body, it acts as
  * stmk_nested(), under the outer mode. @deadline_ns is a CLOCK_MONOTONIC time.
+ * Fibers and coroutines should use stmk_tx_run().
  */
 int stmk_run(struct stmk_region *region, unsigned int mode, stmk_body *body, void *arg);
 int stmk_run_until(struct stmk_region *region, unsigned int mode, stmk_body *body, void *arg,
@@ -128,6 +133,13 @@ int stmk_begin(struct stmk_tx *tx, unsigned int mode);
 int stmk_commit(struct stmk_tx *tx);
 void stmk_abort(struct stmk_tx *tx);
 int stmk_error(const struct stmk_tx *tx);
+/*
+ * As stmk_run_until(), in any mode, on the caller's own handle. It never joins another
+ * transaction, so fibers and bindings can use it. UINT64_MAX is no deadline.
+ * A stmk_run() that @body calls joins this transaction.
+ */
+int stmk_tx_run(struct stmk_tx *tx, unsigned int mode, stmk_body *body, void *arg,
+		uint64_t deadline_ns);
 
 /* Objects. Pointers are aligned for any type, and valid until the transaction ends. */
 
@@ -183,6 +195,22 @@ int stmk_nested(struct stmk_tx *tx, stmk_body *body, void *arg);
 int stmk_on_commit(struct stmk_tx *tx, void (*fn)(void *arg), void *arg);
 /* Runs when the work after this call is undone. */
 int stmk_on_abort(struct stmk_tx *tx, void (*fn)(void *arg), void *arg);
+
+/* Ending a sleep */
+
+/* What ends a sleep, besides its deadline. The call that is ended has written nothing. */
+enum stmk_waits {
+	STMK_WAITS_NORMAL,		/* nothing */
+	STMK_WAITS_INTERRUPTIBLE,	/* a signal handler in the sleeping thread: -EINTR */
+	STMK_WAITS_CANCELLED,		/* every sleep ends at once, now and later: -ECANCELED */
+};
+
+/*
+ * Sets that for all that runs through @region, or for one handle, until the next such call.
+ * The stricter of the two holds. Any thread or signal handler may call these at any time.
+ */
+int stmk_set_waits(struct stmk_region *region, unsigned int how);
+int stmk_tx_set_waits(struct stmk_tx *tx, unsigned int how);
 
 /* Rollback and forwarding */
 

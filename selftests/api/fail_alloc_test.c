@@ -8,7 +8,6 @@
  */
 #include <errno.h>
 #include <fcntl.h>
-#include <urcu/urcu-bp.h>
 #include <kselftest_harness.h>
 
 #include "../../libstmk/region.h"
@@ -117,9 +116,6 @@ FIXTURE_SETUP(each)
 	guest_write(FAULTS "fail_page_alloc/min-order", "0");
 	guest_write(FAULTS "fail_page_alloc/verbose", "0");
 	guest_write(FAULTS "fail_usercopy/verbose", "0");
-	/* liburcu aborts if it cannot map the page in which it registers a thread. */
-	urcu_bp_read_lock();
-	urcu_bp_read_unlock();
 	fail_nth = open("/proc/thread-self/fail-nth", O_RDWR);
 	ASSERT_GE(fail_nth, 0);
 	/* It remarks on each page fault that fails. */

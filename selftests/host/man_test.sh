@@ -52,7 +52,7 @@ check "nor has groff" test ! -s out
 mapfile -t pages < <(grep -l '^\.SH EXAMPLES' "$man"/*.3)
 for page in "${pages[@]}"; do
 	example "$page" 1 >example.c
-	try "${cc[@]}" -fsanitize=address,undefined -o example example.c "$top/build/asan/libstmk.a" -lurcu-bp
+	try "${cc[@]}" -fsanitize=address,undefined -o example example.c "$top/build/asan/libstmk.a"
 	((status)) || try ./example
 	check "the example in ${page##*/} prints what it says" printed "$(example "$page" 2)"
 done

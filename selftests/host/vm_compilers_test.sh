@@ -13,12 +13,11 @@ cd "$scratch" || exit
 
 # build VARIANT OUTPUT COMPILER FLAG...
 build() {
-	local dir=$top/build/$1 libs=(-lurcu-bp)
+	local dir=$top/build/$1
 
-	[[ $1 == native ]] || libs=("$dir"/sysroot/usr/lib/*/liburcu-{bp,common}.so)
 	"${@:3}" -w -D_GNU_SOURCE= -pthread -o "$2" -I"$dir/include" \
 		-I"$top"/{libstmk/include,selftests/lib} "$top/selftests/api/rollback_test.c" \
-		"$top"/selftests/lib/{test_region,workers}.c "$dir/libstmk.a" "${libs[@]}"
+		"$top"/selftests/lib/{test_region,workers}.c "$dir/libstmk.a"
 }
 
 for pair in x86_64:x86_64 arm64:aarch64; do

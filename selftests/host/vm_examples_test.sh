@@ -45,7 +45,7 @@ for source in *.c; do
 		if ! grep -q '^int main(' "$source" || shows_hello "$source"; then
 			continue
 		fi
-		try cc -Ilibstmk/include -o "$program" "$source" build/libstmk.a -lurcu-bp
+		try cc -Ilibstmk/include -o "$program" "$source" build/libstmk.a
 		echo "./$program >/dev/null || echo $program failed" >>session
 	else
 		transcript=$(grep -l "^\$ cc .* $source " /dev/null ./*.console)

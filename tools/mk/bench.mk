@@ -7,7 +7,7 @@
 
 bench_objects := $(call objects,$(call sources,bench/*.c \
 	$(addsuffix /*.c,$(addprefix bench/,harness workloads systems report))))
-bench_libs := $(lib_libs) -llmdb -lsqlite3 -litm -lm
+bench_libs := -llmdb -lsqlite3 -litm -lm
 
 bench-toolchain: | toolchain
 	$(Q)tools/setup bench

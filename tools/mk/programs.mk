@@ -5,12 +5,11 @@
 soname := libstmk.so.1
 lib_map := $(SRC)/libstmk/libstmk.map
 lib_sources := $(call sources,libstmk/*.c libstmk/*.S libstmk/*/*.c kmod/core/*.c)
-lib_libs := -lurcu-bp
 
 stmkctl_sources := $(call sources,$(addprefix tools/,common/*.c history/*.c stmkctl/*.c stmkctl/*/*.c))
 stmkctl_main := $(filter tools/stmkctl/main.c,$(stmkctl_sources))
 # A new library here also goes into tools/setup and tools/vm/config/sysroot.packages.
-stmkctl_libs := $(lib_libs) -lm -lz
+stmkctl_libs := -lm -lz
 
 samples := $(patsubst %.c,$(O)/%,$(call sources,samples/*.c))
 
@@ -36,7 +35,7 @@ $(O)/libstmk.a: $(call objects,$(lib_sources)) $(O)/sources
 
 so_flags := -shared -Wl,-soname,$(soname),--version-script,$(lib_map),-z,defs,-z,nodelete
 $(O)/$(soname): $(call objects,$(lib_sources)) $(lib_map) $(O)/sources
-	$(call link,$(CC) $(so_flags),$(lib_libs))
+	$(call link,$(CC) $(so_flags))
 
 $(O)/libstmk.so: | $(O)/$(soname)
 	$(Q)ln -sfn $(soname) $@
@@ -49,7 +48,7 @@ $(O)/stmkctl: $(call objects,$(stmkctl_sources)) $(O)/libstmk.a
 	$(call link,$(CC),$(stmkctl_libs))
 
 $(samples): $(O)/%: $(O)/obj/%.c.o $(O)/libstmk.a
-	$(call link,$(CC),$(lib_libs))
+	$(call link,$(CC))
 
 ifeq ($(VARIANT),native)
 shortcuts := $(addprefix build/,$(products) $(if $(samples),samples))
