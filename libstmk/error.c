@@ -4,54 +4,86 @@
 #include <stmk.h>
 #include <string.h>
 
+/*
+ * Several calls give each number, and stmk_run() passes on any that a body returns, perhaps
+ * from a file or a socket. So each text starts with what is true for all of them. The advice
+ * after the semicolon names the case that it is for.
+ */
 static const char *const messages[] = {
 	[0]		= "success",
-	[E2BIG]		= "the transaction has too many reads or writes: split it up",
-	[EACCES]	= "permission denied: join the group that owns /dev/stm (usually stm), "
-			  "and check the region's owner and mode",
-	[EAGAIN]	= "conflict with another transaction: run this one again",
-	[EBADF]		= "the handle or local region is a parent process's, or its region is "
-			  "closed: open another",
-	[EBUSY]		= "the handle is in a transaction already: commit or abort that first",
-	[EDQUOT]	= "this user is at the limit on regions or memory: remove a region, or "
-			  "raise max_user_regions or max_user_bytes in "
+	[E2BIG]		= "too large; if it is a key or a value, shorten it; if a transaction has "
+			  "too many reads or writes, split it up; if stmk_open() was given options "
+			  "that it does not know, leave them zero",
+	[EACCES]	= "permission denied; if opening a region, join the group that owns "
+			  "/dev/stm (usually stm), and check the region's owner and mode",
+	[EAGAIN]	= "try again; if a transaction met a conflict or called stmk_retry(), run "
+			  "it again",
+	[EBADF]		= "a handle, region or descriptor is not open in this process; if it was "
+			  "closed, or is a parent process's, open another",
+	[EBUSY]		= "already in use; if it is a handle, end its transaction first; if "
+			  "stmk_catch_zombies() has a timer signal, pass the same one",
+	[ECANCELED]	= "cancelled; if by stmk_set_waits() or stmk_tx_set_waits(), nothing was "
+			  "written, and STMK_WAITS_NORMAL allows sleeping again",
+	[EDEADLK]	= "refused as unsafe; if stmk_run() could not tell whether a body had "
+			  "called it, use stmk_tx_run() or stmk_nested(); if a lock was refused, "
+			  "it would deadlock",
+	[EDQUOT]	= "a quota is used up; if it is a user's on regions or their memory, free "
+			  "some, or raise max_user_regions or max_user_bytes in "
 			  "/sys/module/stmk/parameters",
-	[EEXIST]	= "a region of that name exists: open it without STMK_O_EXCL, or remove "
-			  "it",
-	[EFBIG]		= "max_bytes is past the limit of 64 GiB: ask for less",
-	[EINVAL]	= "a bad argument, or a call that is not allowed at this point: see its "
-			  "manual page",
-	[ELOOP]		= "bodies are nested deeper than STMK_DEPTH_MAX",
-	[EMFILE]	= "the region has too many handles, or the process too many files: close "
-			  "some",
-	[EMSGSIZE]	= "the object is smaller than the size asked for, or that size is past 16 "
-			  "MiB",
-	[ENAMETOOLONG]	= "the name is longer than 255 bytes",
-	[ENODEV]	= "there is no /dev/stm: run 'modprobe stmk' as root; if that says the "
-			  "key was rejected, Secure Boot needs the module's key enrolled with "
-			  "mokutil",
-	[ENOENT]	= "there is no such region or key: check the name and the IPC namespace, "
-			  "or create it",
-	[ENOMEM]	= "out of memory: check the cgroup's limit",
-	[ENOSPC]	= "the region is full: free objects, end the readers that 'stmkctl who' "
-			  "lists, or restore a dump with a larger max_bytes",
-	[EOPNOTSUPP]	= "local regions need the membarrier system call: allow it, or use the "
-			  "module",
-	[EPERM]		= "only the region's owner may do that",
-	[EROFS]		= "a write in a read-only transaction or region: use a mode that may "
-			  "write, and open without STMK_O_RDONLY",
-	[ESTALE]	= "the object was freed, or never existed",
-	[ETIMEDOUT]	= "the deadline passed",
-	[EUCLEAN]	= "the object's contents are damaged, or are not of the kind expected",
-	[EXDEV]		= "a transaction cannot span two regions: use the other one before or "
-			  "after it",
+	[EEXIST]	= "that key or name exists already; if inserting a key, use put to replace "
+			  "its value; if creating something by name, choose another or open it",
+	[EFBIG]		= "past the largest size; if it is a region's max_bytes, ask for 64 GiB or "
+			  "less; if it is a file, such as a recording, check 'ulimit -f'",
+	[EINTR]		= "interrupted by a signal; if a transaction was asleep, nothing was "
+			  "written, and it can be run again",
+	[EINVAL]	= "a bad argument, or a call that is not allowed at this point; if unsure "
+			  "which, see the call's manual page",
+	[ELOOP]		= "too many levels; if they are nested bodies, the limit is STMK_DEPTH_MAX",
+	[EMFILE]	= "too many handles or files are open; if a region or this process is at "
+			  "its limit, close some",
+	[EMSGSIZE]	= "a size does not fit; if it is an object's, the object is smaller than "
+			  "the size or offset asked for, or would be past 16 MiB",
+	[ENAMETOOLONG]	= "a name is too long; if it is a region's or an object's, the limit is "
+			  "255 bytes",
+	[ENOBUFS]	= "a queue or a buffer is full; if pushing an item, pop one first, or wait "
+			  "with stmk_queue_push()",
+	[ENODEV]	= "no such device; if it is /dev/stm, run 'modprobe stmk' as root; if that "
+			  "says the key was rejected, Secure Boot needs the module's key enrolled "
+			  "with mokutil",
+	[ENOENT]	= "no such key, item or name; if a queue or a scan gave this, it has no "
+			  "more; if opening or unlinking by name, check the name and the IPC "
+			  "namespace",
+	[ENOMEM]	= "out of memory or address space; if the machine has memory free, check "
+			  "the cgroup's limit, 'ulimit -v' and vm.max_map_count",
+	[ENOSPC]	= "no space left; if a region is full, free objects, end the readers that "
+			  "'stmkctl who' lists, or give it a larger max_bytes; if a file was being "
+			  "written, check the disk",
+	[EOPNOTSUPP]	= "not supported here; if opening a local region, allow the membarrier "
+			  "system call; if setting waits, load a newer module",
+	[EPERM]		= "not permitted, or a body returned -1; if unlinking a region, do so as "
+			  "the user that it belongs to; if in a sandbox, allow /dev/stm and the "
+			  "system calls in stmk(7)",
+	[EPROTONOSUPPORT] = "a format or protocol is not supported; if it is a container's, use "
+			  "the version of libstmk that made it",
+	[EROFS]		= "a write to something read-only; if in a transaction, use a mode that "
+			  "may write, and open without STMK_O_RDONLY",
+	[ESTALE]	= "a reference is stale; if it is to an object or a container, that was "
+			  "freed or destroyed, or never existed",
+	[ETIMEDOUT]	= "the time ran out; if it was a transaction's deadline, nothing was "
+			  "written",
+	[EUCLEAN]	= "data is damaged, or not of the kind expected; if using a container, "
+			  "check that the ref is a container's",
+	[EXDEV]		= "an operation cannot span two regions or file systems; if a body needs "
+			  "another region, use it before or after the transaction",
 };
 
 const char *stmk_strerror(int err)
 {
-	unsigned int number = err < 0 ? -(unsigned int)err : (unsigned int)err;
+	const char *message = NULL;
 
-	if (number < sizeof(messages) / sizeof(messages[0]) && messages[number])
-		return messages[number];
-	return (number <= INT_MAX ? strerrordesc_np(number) : NULL) ?: "unknown error";
+	if (err <= 0 && err > -(int)(sizeof(messages) / sizeof(messages[0])))
+		message = messages[-err];
+	if (!message && err < 0 && err != INT_MIN)
+		message = strerrordesc_np(-err);
+	return message ?: "a result of the program's own, which a body or a visitor returned";
 }
