@@ -44,3 +44,13 @@ $(cxx_tests): $(O)/%: $(O)/obj/%.cc.o $(test_inputs)
 
 $(O)/selftests/api/fail_alloc_test: private override LDLIBS += \
 	$(foreach name,malloc calloc realloc reallocarray aligned_alloc,-Xlinker --wrap=$(name))
+
+$(O)/selftests/api/urcu_test: private override LDLIBS += -lurcu-bp
+
+# The sandbox's filter is made from the manual's list, so that the two cannot differ.
+$(O)/obj/selftests/api/sandbox_test.c.o: $(O)/include/listed_calls.h
+$(O)/include/listed_calls.h: $(SRC)/Documentation/man/stmk.7 $(rules)
+	$(call say,GEN)
+	@mkdir -p $(@D)
+	$(Q)awk '/^\.S[HS]/ { on = /System calls/ } on && /^\.TP/ { n++ } on && $$3 ~ /^\(2\)/ \
+		{ printf "#ifdef SYS_%s\n{ %d, SYS_%s },\n#endif\n", $$2, n - 1, $$2 }' $< >$@
