@@ -33,6 +33,10 @@ check "but not for a check" ended 2 'noisy.c.*warning'
 touch kmod/module.c
 try make module WERROR=-Werror
 check "even after another file has changed" ended 2 'noisy.c.*warning'
+printf '%s\n' '/**' ' * struct noisy - its member has no description' ' */' \
+	'struct noisy {' '	int member;' '};' >kmod/noisy.c
+try make module WERROR=-Werror
+check "kernel-doc's warnings count too" ended 2 'noisy.c.*warning.*member'
 : >kmod/noisy.c
 try env WERROR=-Werror tools/vm/module "$arch" 6.1
 check "until it is mended" ended 0
