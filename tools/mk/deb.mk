@@ -13,3 +13,9 @@ deb:
 		dpkg-buildpackage --build=binary --no-sign --no-pre-clean
 	$(Q)rm -rf build/deb/source
 	@ls build/deb/*.deb
+
+# Installs them for real, in a guest. DKMS compiles there, so "make check" leaves it out.
+.PHONY: check-packages
+check-packages: deb
+	$(Q)tools/setup guest-$(HOST_ARCH)
+	$(Q)selftests/packages/check
