@@ -4,7 +4,7 @@
 
 # Whether $(src) includes $(srctree) depends on the kernel's version.
 stmk_dir := $(dir $(lastword $(MAKEFILE_LIST)))
-stmk_objects = $(patsubst %.c,$(1)/%.o,$(notdir $(sort $(wildcard $(stmk_dir)$(1)/*.c))))
+stmk_objects = $(patsubst $(stmk_dir)%.c,%.o,$(sort $(wildcard $(stmk_dir)$(1)/*.c)))
 
 # Out of tree, nobody has read Kconfig.
 ifneq ($(KBUILD_EXTMOD),)
@@ -18,7 +18,7 @@ endif
 ccflags-y += -I$(stmk_dir)kmod -I$(stmk_dir)uapi
 
 obj-$(CONFIG_STMK) += stmk.o
-stmk-y := $(call stmk_objects,kmod) $(call stmk_objects,kmod/core)
+stmk-y := $(foreach dir,kmod kmod/engine kmod/engine/*,$(call stmk_objects,$(dir)))
 
 obj-$(CONFIG_STMK_KUNIT_TEST) += stmk_kunit.o
 stmk_kunit-y := $(call stmk_objects,kmod/tests)

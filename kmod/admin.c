@@ -7,7 +7,7 @@
 /* Under the lock of the names. It takes no region's, so that a listing waits for nobody. */
 static void describe(struct stmk_env *env, struct stmk_region_record *record)
 {
-	const struct stmk_store *store = &env->region->store;
+	const struct stmk_store *store = &env->engine->store;
 
 	record->id = env->id;
 	record->max_bytes = (u64)store->max_pages << PAGE_SHIFT;
@@ -16,7 +16,7 @@ static void describe(struct stmk_env *env, struct stmk_region_record *record)
 	record->uid = from_kuid_munged(current_user_ns(), env->inode->i_uid);
 	record->gid = from_kgid_munged(current_user_ns(), env->inode->i_gid);
 	record->mode = env->inode->i_mode & 0777;
-	record->order = env->region->order;
+	record->order = env->engine->order.kind;
 	record->flags = env->temporary ? STMK_OPEN_TEMPORARY : 0;
 	record->members = kref_read(&env->ref) - !env->temporary;
 	memcpy(record->name, env->name, sizeof(record->name));

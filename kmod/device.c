@@ -29,7 +29,7 @@ static struct file *open_region(const char *name, struct stmk_open_args *args,
 	env = stmk_names_open(name, args, &created);
 	if (IS_ERR(env))
 		return ERR_CAST(env);
-	stmk_region_describe(env->region, args);
+	stmk_engine_describe(env->engine, args);
 	args->id = env->id;
 	if (copy_to_user(arg, args, sizeof(*args)))
 		file = ERR_PTR(-EFAULT);
@@ -50,7 +50,7 @@ static long do_open(struct stmk_open_args __user *arg)
 
 	if (copy_from_user(&args, arg, sizeof(args)))
 		return -EFAULT;
-	err = stmk_region_check(&args);
+	err = stmk_engine_check(&args);
 	if (err)
 		return err;
 	if (args.name || args.name_len) {

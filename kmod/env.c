@@ -29,9 +29,9 @@ void stmk_env_exit(void)
 static void collect(struct work_struct *work)
 {
 	struct stmk_env *env = container_of(work, struct stmk_env, collector.work);
-	struct mem_cgroup *old = set_active_memcg(env->region->memcg);
+	struct mem_cgroup *old = set_active_memcg(env->engine->memcg);
 
-	stmk_collect_idle(env->region);
+	stmk_engine_idle(env->engine);
 	set_active_memcg(old);
 }
 
@@ -81,11 +81,11 @@ struct stmk_env *stmk_env_create(const char *name, const struct stmk_open_args *
 	err = PTR_ERR_OR_ZERO(env->inode);
 	if (err)
 		goto out_count;
-	env->region = stmk_region_create(env, args->max_bytes, args->order);
-	err = PTR_ERR_OR_ZERO(env->region);
+	env->engine = stmk_engine_create(env, args->max_bytes, args->order);
+	err = PTR_ERR_OR_ZERO(env->engine);
 	if (err)
 		goto out_inode;
-	env->region->memcg = get_mem_cgroup_from_mm(current->mm);
+	env->engine->memcg = get_mem_cgroup_from_mm(current->mm);
 	env->pid_ns = get_pid_ns(task_active_pid_ns(current));
 	return env;
 
@@ -105,8 +105,8 @@ out_env:
 void stmk_env_destroy(struct stmk_env *env)
 {
 	cancel_delayed_work_sync(&env->collector);
-	mem_cgroup_put(env->region->memcg);
-	stmk_region_destroy(env->region);
+	mem_cgroup_put(env->engine->memcg);
+	stmk_engine_destroy(env->engine);
 	stmk_free_pages(env);
 	stmk_inode_put(env->inode);
 	put_pid_ns(env->pid_ns);
@@ -117,7 +117,7 @@ void stmk_env_destroy(struct stmk_env *env)
 
 u32 stmk_env_pid(const struct stmk_slot *slot)
 {
-	return pid_vnr(READ_ONCE(slot->process));
+	return pid_vnr(READ_ONCE(slot->owner.process));
 }
 
 bool stmk_env_book_fence(struct stmk_env *env)

@@ -8,6 +8,7 @@
 #include <linux/err.h>
 #include <linux/eventfd.h>
 #include <linux/hash.h>
+#include <linux/hashtable.h>
 #include <linux/kernel.h>
 #include <linux/list.h>
 #include <linux/mm.h>

@@ -129,15 +129,15 @@ int stmk_map_slot(struct stmk_member *member, struct vm_area_struct *vma)
 	err = stmk_user_charge(mapped->user, SLOT_PAGES, false);
 	if (err)
 		goto out_user;
-	mapped->slot = stmk_slot_open(env->region, member->writable,
+	mapped->slot = stmk_slot_open(env->engine, member->writable,
 				      task_tgid_nr_ns(current, env->pid_ns));
 	err = PTR_ERR_OR_ZERO(mapped->slot);
 	if (err)
 		goto out_charge;
 	mapped->pid = get_pid(task_tgid(current));
-	WRITE_ONCE(mapped->slot->process, mapped->pid);
+	WRITE_ONCE(mapped->slot->owner.process, mapped->pid);
 	mapped->memcg = get_mem_cgroup_from_mm(vma->vm_mm);
-	WRITE_ONCE(mapped->slot->memcg, mapped->memcg);
+	WRITE_ONCE(mapped->slot->owner.memcg, mapped->memcg);
 	err = xa_insert(&member->slots, mapped->slot->id, mapped, GFP_KERNEL_ACCOUNT);
 	if (err) {
 		put_slot(mapped);

@@ -183,7 +183,7 @@ static int store_may_split(struct vm_area_struct *vma, unsigned long address)
 
 int stmk_map_store(struct stmk_env *env, struct vm_area_struct *vma)
 {
-	unsigned long size = env->region->store.nr_pages;
+	unsigned long size = env->engine->store.nr_pages;
 	int err;
 
 	if (vma->vm_flags & VM_WRITE)

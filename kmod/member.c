@@ -67,7 +67,7 @@ static STMK_HOT long member_ioctl(struct file *file, unsigned int cmd, unsigned 
 		return stmk_map_slot_number(file, arg);
 	if (cmd == STMK_IOC_LINK)
 		return stmk_admin_link(member, arg);
-	return stmk_region_ioctl(member->env->region, member->writable, cmd, arg);
+	return stmk_engine_ioctl(member->env->engine, member->writable, cmd, arg);
 }
 
 static int member_mmap(struct file *file, struct vm_area_struct *vma)

@@ -13,7 +13,7 @@
 #include <linux/workqueue.h>
 #include <linux/xarray.h>
 
-#include "core/region.h"
+#include "engine/engine.h"
 
 struct stmk_user;
 struct stmk_namespace;
@@ -21,7 +21,7 @@ struct stmk_namespace;
 /**
  * struct stmk_env - a region, to Linux
  * @ref:       held by each open file, and by the name unless it is temporary
- * @region:    the engine's side
+ * @engine:    the engine's side
  * @id:        tells it from all others
  * @inode:     its owner and mode, and the list of its mappings
  * @owner:     whose quota its pages count against
@@ -38,7 +38,7 @@ struct stmk_namespace;
  */
 struct stmk_env {
 	struct kref ref;
-	struct stmk_region *region;
+	struct stmk_engine *engine;
 	u64 id;
 	struct inode *inode;
 	struct stmk_user *owner;

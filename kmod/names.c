@@ -182,7 +182,7 @@ void stmk_names_undo(struct stmk_env *env)
 	bool held;
 
 	mutex_lock(&names_lock);
-	held = !env->temporary && kref_read(&env->ref) == 2 && !READ_ONCE(env->region->clock) &&
+	held = !env->temporary && kref_read(&env->ref) == 2 && !READ_ONCE(env->engine->clock) &&
 	       remove_name(env);
 	mutex_unlock(&names_lock);
 	if (held)

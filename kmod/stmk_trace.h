@@ -10,7 +10,7 @@
 #include <linux/tracepoint.h>
 
 struct stmk_commit;
-struct stmk_region;
+struct stmk_engine;
 struct stmk_slot;
 
 #define show_stmk_mode(mode) __print_symbolic(mode,		\
@@ -37,7 +37,7 @@ TRACE_EVENT(stmk_commit,
 			     __field(u32, slot)
 			     __field(u32, mode)
 			     __field(u32, writes)),
-	    TP_fast_assign(__entry->region = commit->slot->region->store.env->id;
+	    TP_fast_assign(__entry->region = commit->slot->engine->store.env->id;
 			   __entry->began = commit->live.began;
 			   __entry->stamp = commit->stamp;
 			   __entry->slot = commit->slot->id;
@@ -56,10 +56,10 @@ TRACE_EVENT(stmk_abort,
 			     __field(u32, slot)
 			     __field(pid_t, tgid)
 			     __field(u32, cause)),
-	    TP_fast_assign(__entry->region = slot->region->store.env->id;
+	    TP_fast_assign(__entry->region = slot->engine->store.env->id;
 			   __entry->ref = ref;
 			   __entry->slot = slot->id;
-			   __entry->tgid = pid_nr(READ_ONCE(slot->process));
+			   __entry->tgid = pid_nr(READ_ONCE(slot->owner.process));
 			   __entry->cause = cause;),
 	    TP_printk("region=%016llx slot=%u tgid=%d cause=%s ref=0x%llx", __entry->region,
 		      __entry->slot, __entry->tgid, show_stmk_cause(__entry->cause), __entry->ref));
@@ -73,7 +73,7 @@ TRACE_EVENT(stmk_reorder,
 			     __field(u64, stamp)
 			     __field(u64, before)
 			     __field(u32, slot)),
-	    TP_fast_assign(__entry->region = slot->region->store.env->id;
+	    TP_fast_assign(__entry->region = slot->engine->store.env->id;
 			   __entry->ref = ref;
 			   __entry->stamp = stamp;
 			   __entry->before = before;
@@ -83,18 +83,18 @@ TRACE_EVENT(stmk_reorder,
 		      __entry->ref, __entry->stamp, __entry->before));
 
 TRACE_EVENT(stmk_collect,
-	    TP_PROTO(const struct stmk_region *region),
-	    TP_ARGS(region),
+	    TP_PROTO(const struct stmk_engine *engine),
+	    TP_ARGS(engine),
 	    TP_STRUCT__entry(__field(u64, region)
 			     __field(u64, stamp)
 			     __field(u64, freed)
 			     __field(u64, left)
 			     __field(u64, left_bytes)),
-	    TP_fast_assign(__entry->region = region->store.env->id;
-			   __entry->stamp = region->collector.plan.clock;
-			   __entry->freed = region->collector.freed;
-			   __entry->left = region->counts.old_versions;
-			   __entry->left_bytes = region->collector.bytes;),
+	    TP_fast_assign(__entry->region = engine->store.env->id;
+			   __entry->stamp = engine->collector.plan.clock;
+			   __entry->freed = engine->collector.freed;
+			   __entry->left = engine->counts.old_versions;
+			   __entry->left_bytes = engine->old.bytes;),
 	    TP_printk("region=%016llx stamp=%llu freed=%llu left=%llu left_bytes=%llu",
 		      __entry->region, __entry->stamp, __entry->freed, __entry->left,
 		      __entry->left_bytes));

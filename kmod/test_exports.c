@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* What the KUnit tests call. The module exports nothing otherwise. */
-#include "core/engine.h"
+#include "engine/collect/collect.h"
+#include "engine/graph/walk.h"
 #include "module.h"
 
 #if IS_ENABLED(CONFIG_STMK_KUNIT_TEST)
@@ -14,9 +15,9 @@ FOR_TESTS(stmk_env_destroy);
 FOR_TESTS(stmk_slot_open);
 FOR_TESTS(stmk_slot_close);
 FOR_TESTS(stmk_slot_ioctl);
-FOR_TESTS(stmk_look);
+FOR_TESTS(stmk_collect_look);
 FOR_TESTS(stmk_collect_all);
-FOR_TESTS(stmk_collect_idle);
+FOR_TESTS(stmk_engine_idle);
 FOR_TESTS(stmk_store_trim);
 FOR_TESTS(stmk_store_read);
 FOR_TESTS(stmk_store_write);

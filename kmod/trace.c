@@ -2,7 +2,7 @@
 /* The tracepoints' code, which alone needs to see into the structures that they are given. */
 #include <linux/pid.h>
 
-#include "core/engine.h"
+#include "engine/transaction/stage.h"
 #include "module.h"
 
 #define CREATE_TRACE_POINTS

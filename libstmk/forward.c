@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The library's part of forwarding. The dependences are the kernel's: see kmod/core/forward.c. */
+/* The library's part of forwarding. The kernel keeps the dependences, in kmod/engine/forward/. */
 #include "tx.h"
 
 /* Now that they are committed, the same reads give their stamps. */

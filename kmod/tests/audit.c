@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* Recounts a region from its links. The KUnit tests and the engine's fuzzer share this. */
 #include "audit.h"
-#include "core/depend.h"
+#include "engine/forward/depend.h"
 
 #define require(cond) do { if (!(cond)) tally->broken = #cond; } while (0)
 
@@ -16,14 +16,14 @@ struct tally {
 	u64 reads;
 };
 
-static void count_versions(const struct stmk_region *region, u32 latest, struct tally *tally)
+static void count_versions(const struct stmk_engine *engine, u32 latest, struct tally *tally)
 {
 	const struct stmk_version *version;
 	u32 cell;
 
 	for (cell = latest; cell && !tally->broken; cell = version->older) {
-		version = stmk_version(&region->store, cell);
-		require(version->stamp && version->stamp <= region->clock);
+		version = stmk_version(&engine->store, cell);
+		require(version->stamp && version->stamp <= engine->clock);
 		require(version->size <= STMK_OBJECT_MAX);
 		tally->heap_bytes += stmk_heap_round(stmk_version_bytes(version->size));
 		if (cell == latest) {
@@ -35,44 +35,44 @@ static void count_versions(const struct stmk_region *region, u32 latest, struct 
 		tally->old_bytes += stmk_version_bytes(version->size);
 		tally->old_versions++;
 		/* Which also ends a loop. */
-		require(tally->old_versions <= region->counts.old_versions);
+		require(tally->old_versions <= engine->counts.old_versions);
 	}
 }
 
-static void count_entry(const struct stmk_region *region, u64 index, u64 entry, struct tally *tally)
+static void count_entry(const struct stmk_engine *engine, u64 index, u64 entry, struct tally *tally)
 {
 	u32 low = lower_32_bits(entry);
 
 	if (entry & STMK_REF_INVALID) {
-		require(low < region->by_id.len && region->by_id.at[low] &&
-			!region->by_id.at[low]->closed);
+		require(low < engine->slots.by_id.len && engine->slots.by_id.at[low] &&
+			!engine->slots.by_id.at[low]->closed);
 		return;
 	}
-	count_versions(region, low, tally);
-	tally->objects += index >= STMK_NAME_BUCKETS && stmk_version_exists(&region->store, low);
+	count_versions(engine, low, tally);
+	tally->objects += index >= STMK_NAME_BUCKETS && stmk_version_exists(&engine->store, low);
 }
 
-static void count_table(const struct stmk_region *region, struct tally *tally)
+static void count_table(const struct stmk_engine *engine, struct tally *tally)
 {
 	unsigned long nr, pages = 0, i, used;
 	const struct stmk_page *page;
 	u64 entry;
 
-	for (nr = 0; nr < region->table.nr_pages; nr++) {
-		page = stmk_page_find(&region->store, region->store.table + nr);
+	for (nr = 0; nr < engine->table.nr_pages; nr++) {
+		page = stmk_page_find(&engine->store, engine->store.table + nr);
 		if (!page || !page->addr)
 			continue;
 		for (i = 0, used = 0; i < STMK_ENTRIES_PER_PAGE; i++) {
 			entry = ((u64 *)page->addr)[i];
 			if (!entry)
 				continue;
-			count_entry(region, nr * STMK_ENTRIES_PER_PAGE + i, entry, tally);
+			count_entry(engine, nr * STMK_ENTRIES_PER_PAGE + i, entry, tally);
 			used++;
 		}
 		require(used == page->used);
 		pages += !!used;
 	}
-	require(pages == region->table.nr_used);
+	require(pages == engine->table.nr_used);
 }
 
 static void count_node(const struct stmk_graph *graph, u32 self, struct tally *tally)
@@ -93,9 +93,9 @@ static void count_node(const struct stmk_graph *graph, u32 self, struct tally *t
 	}
 }
 
-static void count_graph(const struct stmk_region *region, struct tally *tally)
+static void count_graph(const struct stmk_engine *engine, struct tally *tally)
 {
-	const struct stmk_graph *graph = &region->graph;
+	const struct stmk_graph *graph = &engine->graph;
 	const struct stmk_node *node;
 	u32 i, cell;
 
@@ -105,7 +105,7 @@ static void count_graph(const struct stmk_region *region, struct tally *tally)
 		count_node(graph, cell, tally);
 		require(!(node->flags & STMK_NODE_DROPPED));
 		if (node->flags & (STMK_NODE_LIVE | STMK_NODE_WAITING))
-			require(region->by_id.at[node->slot]);
+			require(engine->slots.by_id.at[node->slot]);
 	}
 	for (cell = graph->dropped; cell; cell = stmk_node(graph, cell)->next)
 		count_node(graph, cell, tally);
@@ -118,47 +118,48 @@ static void count_graph(const struct stmk_region *region, struct tally *tally)
 }
 
 /* Goes through the accesses of all slots. @access NULL gives the first. */
-static const struct stmk_access *next_access(const struct stmk_region *region,
+static const struct stmk_access *next_access(const struct stmk_engine *engine,
 					     const struct stmk_access *access)
 {
 	const struct stmk_slot *slot;
 	u32 id = access ? access->owner->slot->id + 1 : 0;
 
-	for (access = access ? access->next : NULL; !access && id < region->by_id.len; id++) {
-		slot = region->by_id.at[id];
+	for (access = access ? access->next : NULL; !access && id < engine->slots.by_id.len; id++) {
+		slot = engine->slots.by_id.at[id];
 		access = slot && slot->forwarder ? slot->forwarder->accesses : NULL;
 	}
 	return access;
 }
 
 /* A published value counts those who hold it. The first of them answers for its bytes. */
-static void count_value(const struct stmk_region *region, const u32 *held, struct tally *tally)
+static void count_value(const struct stmk_engine *engine, struct stmk_offer *const *held,
+			struct tally *tally)
 {
-	const struct stmk_version *value = stmk_version(&region->store, *held);
+	const struct stmk_version *value = stmk_version(&engine->store, (*held)->cell);
 	const struct stmk_access *access = NULL;
 	u32 holders = 0;
 
-	while ((access = next_access(region, access))) {
+	while ((access = next_access(engine, access))) {
 		if (!holders && (held == &access->offer || held == &access->taken))
 			tally->heap_bytes += stmk_heap_round(stmk_version_bytes(value->size));
 		holders += (access->offer == *held) + (access->taken == *held);
 	}
-	require(holders == value->older);
+	require(holders == (*held)->holders);
 }
 
-static void count_forwarding(const struct stmk_region *region, struct tally *tally)
+static void count_forwarding(const struct stmk_engine *engine, struct tally *tally)
 {
 	const struct stmk_access *access = NULL;
 	u32 accesses = 0;
 
-	while ((access = next_access(region, access))) {
+	while ((access = next_access(engine, access))) {
 		accesses++;
 		if (access->offer)
-			count_value(region, &access->offer, tally);
+			count_value(engine, &access->offer, tally);
 		if (access->taken)
-			count_value(region, &access->taken, tally);
+			count_value(engine, &access->taken, tally);
 	}
-	require(accesses == (region->forwarding ? region->forwarding->nr_accesses : 0));
+	require(accesses == (engine->forwarding ? engine->forwarding->nr_accesses : 0));
 }
 
 static unsigned long count_bits(const unsigned long *map, unsigned long size)
@@ -170,31 +171,32 @@ static unsigned long count_bits(const unsigned long *map, unsigned long size)
 	return count;
 }
 
-const char *stmk_audit(const struct stmk_region *region)
+const char *stmk_audit(const struct stmk_engine *engine)
 {
-	const struct stmk_collector *collector = &region->collector;
-	const struct stmk_store *store = &region->store;
+	const struct stmk_collector *collector = &engine->collector;
+	const struct stmk_store *store = &engine->store;
 	struct tally counts = {}, *tally = &counts;
 
-	count_table(region, tally);
-	count_graph(region, tally);
-	count_forwarding(region, tally);
+	count_table(engine, tally);
+	count_graph(engine, tally);
+	count_forwarding(engine, tally);
 	if (tally->broken)
 		return tally->broken;
 
-	require(tally->heap_bytes == region->heap.bytes);
-	require(tally->objects == region->counts.objects);
-	require(tally->old_versions == region->counts.old_versions);
-	require(tally->old_bytes == collector->bytes);
+	require(tally->heap_bytes == engine->heap.bytes);
+	require(tally->objects == engine->counts.objects);
+	require(tally->old_versions == engine->counts.old_versions);
+	require(tally->old_bytes == engine->old.bytes);
 	require(tally->with_old ==
-		collector->dirty.len - (collector->end ? collector->next - collector->kept : 0));
+		engine->old.objects.len - (collector->end ? collector->next - collector->kept : 0));
 	/* The heap's first page is taken and not resident, which makes up for the header. */
 	require(store->nr_used ==
-		region->table.nr_used + count_bits(region->heap.taken, store->max_pages));
+		engine->table.nr_used + count_bits(engine->heap.taken, store->max_pages));
 	require(store->nr_idle == count_bits(store->idle, store->nr_pages));
 	require(store->nr_used + store->nr_idle <= store->max_pages);
-	require(region->header->clock == region->clock && region->header->gate == region->gate);
-	require(!(region->gate & STMK_GATE_CLOSED));
-	require(region->journal.commits.len == region->clock - region->looked);
+	require(engine->header->clock == engine->clock);
+	require(engine->header->gate == engine->gate.value);
+	require(!(engine->gate.value & STMK_GATE_CLOSED));
+	require(engine->journal.commits.len == engine->clock - engine->journal.looked);
 	return tally->broken;
 }

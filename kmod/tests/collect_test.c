@@ -4,14 +4,15 @@
 
 static void with_nobody_live_only_the_latest_stays(struct kunit *test)
 {
-	u64 x = fx_new(test), gate = fx_region(test)->gate;
+	u64 x = fx_new(test), gate = fx_region(test)->gate.value;
 
 	fx_set(test, x, 1);
 	fx_set(test, x, 2);
 	fx_collect(test);
 	KUNIT_EXPECT_STREQ(test, fx_versions(test, x), "2");
 	/* Those who were walking the list must learn of it. */
-	KUNIT_EXPECT_EQ(test, lower_32_bits(fx_region(test)->gate - gate), STMK_GATE_REUSE);
+	KUNIT_EXPECT_EQ(test, lower_32_bits(fx_region(test)->gate.value - gate),
+			STMK_GATE_REUSE);
 }
 
 static void each_snapshot_keeps_one_version(struct kunit *test)
@@ -65,7 +66,7 @@ static void a_restarter_keeps_only_what_it_has_read(struct kunit *test)
 
 static void a_freed_object_goes_with_its_last_reader(struct kunit *test)
 {
-	struct stmk_region *region = fx_region(test);
+	struct stmk_engine *engine = fx_region(test);
 	u64 x = fx_new(test);
 	struct stmk_slot *tx = fx_begin(test, STMK_TX_SNAPSHOT);
 
@@ -75,13 +76,13 @@ static void a_freed_object_goes_with_its_last_reader(struct kunit *test)
 	stmk_slot_close(tx);
 	fx_collect(test);
 	KUNIT_EXPECT_STREQ(test, fx_versions(test, x), "");
-	KUNIT_EXPECT_EQ(test, region->heap.bytes, 0);
-	KUNIT_EXPECT_EQ(test, region->store.nr_used + region->store.nr_idle, 1);
+	KUNIT_EXPECT_EQ(test, engine->heap.bytes, 0);
+	KUNIT_EXPECT_EQ(test, engine->store.nr_used + engine->store.nr_idle, 1);
 }
 
 static void commits_collect_by_themselves(struct kunit *test)
 {
-	struct stmk_region *region = fx_reopen(test, SZ_1M, STMK_REGION_REAL_TIME);
+	struct stmk_engine *engine = fx_reopen(test, SZ_1M, STMK_REGION_REAL_TIME);
 	u64 x = fx_new(test);
 	struct stmk_slot *tx = fx_begin(test, STMK_TX_READ_ONLY);
 	int i;
@@ -89,14 +90,14 @@ static void commits_collect_by_themselves(struct kunit *test)
 	fx_read(test, tx, x);
 	for (i = 1; i <= 5000; i++)
 		fx_set(test, x, i);
-	KUNIT_EXPECT_LE(test, region->collector.bytes, SZ_1M / 16);
-	KUNIT_EXPECT_LE(test, region->graph.nodes.len, 2);
+	KUNIT_EXPECT_LE(test, engine->old.bytes, SZ_1M / 16);
+	KUNIT_EXPECT_LE(test, engine->graph.nodes.len, 2);
 	KUNIT_EXPECT_EQ(test, fx_read(test, tx, x), 0);
 }
 
 static void the_background_finds_that_a_reader_has_ended(struct kunit *test)
 {
-	struct stmk_region *region = fx_region(test);
+	struct stmk_engine *engine = fx_region(test);
 	u64 x = fx_new(test);
 	struct stmk_slot *tx = fx_begin(test, STMK_TX_SNAPSHOT);
 
@@ -104,9 +105,9 @@ static void the_background_finds_that_a_reader_has_ended(struct kunit *test)
 	fx_collect(test);
 	/* As the library ends a snapshot. */
 	WRITE_ONCE(tx->page->snapshot, 0);
-	stmk_collect_idle(region);
+	stmk_engine_idle(engine);
 	KUNIT_EXPECT_STREQ(test, fx_versions(test, x), "1");
-	KUNIT_EXPECT_FALSE_MSG(test, region->collector.deferred, "nothing to come back for");
+	KUNIT_EXPECT_FALSE_MSG(test, engine->collector.deferred, "nothing to come back for");
 }
 
 static struct kunit_case cases[] = {

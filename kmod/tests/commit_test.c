@@ -21,7 +21,7 @@ static void all_writes_take_one_stamp(struct kunit *test)
 
 static void a_lost_update_is_refused_without_a_look(struct kunit *test)
 {
-	struct stmk_region *region = fx_region(test);
+	struct stmk_engine *engine = fx_region(test);
 	u64 x = fx_new(test);
 	struct stmk_slot *a = writer(test), *b = fx_begin(test, STMK_TX_REORDER);
 
@@ -31,8 +31,8 @@ static void a_lost_update_is_refused_without_a_look(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, fx_commit(test, a, FX_WRITE(x, 2)), -EAGAIN);
 	KUNIT_EXPECT_EQ(test, fx_commit(test, b, FX_WRITE(x, 3)), -EAGAIN);
 	KUNIT_EXPECT_STREQ(test, fx_versions(test, x), "1 0");
-	KUNIT_EXPECT_EQ(test, region->counts.aborts, 2);
-	KUNIT_EXPECT_EQ(test, region->gate, 0);
+	KUNIT_EXPECT_EQ(test, engine->counts.aborts, 2);
+	KUNIT_EXPECT_EQ(test, engine->gate.value, 0);
 }
 
 static void a_drained_read_is_still_checked(struct kunit *test)

@@ -20,14 +20,31 @@ struct fixture {
 	struct stmk_env *env;
 	struct user_area __user *user;
 	struct stmk_slot *own;	/* for whole transactions */
+	bool locked;
 	char text[128];
 };
 
-struct stmk_region *fx_region(struct kunit *test)
+struct stmk_engine *fx_region(struct kunit *test)
 {
 	struct fixture *fx = test->priv;
 
-	return fx->env->region;
+	return fx->env->engine;
+}
+
+void fx_lock(struct kunit *test)
+{
+	struct fixture *fx = test->priv;
+
+	stmk_engine_lock(fx->env->engine);
+	fx->locked = true;
+}
+
+void fx_unlock(struct kunit *test)
+{
+	struct fixture *fx = test->priv;
+
+	fx->locked = false;
+	stmk_engine_unlock(fx->env->engine);
 }
 
 void fx_audit(struct kunit *test)
@@ -45,47 +62,51 @@ void fx_collect(struct kunit *test)
 
 void fx_look(struct kunit *test)
 {
-	struct stmk_region *region = fx_region(test);
-
-	mutex_lock(&region->lock);
-	stmk_look(region);
-	mutex_unlock(&region->lock);
+	fx_lock(test);
+	stmk_collect_look(fx_region(test));
+	fx_unlock(test);
 }
 
 void fx_exit(struct kunit *test)
 {
 	struct fixture *fx = test->priv;
 	struct stmk_slot *slot, *next;
-	struct stmk_region *region;
+	struct stmk_engine *engine;
 
-	if (!fx || !fx->env)
+	/* A test that a failed assertion has ended may never release the lock. */
+	if (!fx || !fx->env || fx->locked)
 		return;
-	region = fx->env->region;
+	engine = fx->env->engine;
 	fx_audit(test);
-	list_for_each_entry_safe(slot, next, &region->slots, link)
+	list_for_each_entry_safe(slot, next, &engine->slots.all, link)
 		if (!slot->closed)
 			stmk_slot_close(slot);
 	fx_collect(test);
-	KUNIT_EXPECT_EQ(test, region->counts.old_versions, 0);
-	KUNIT_EXPECT_EQ(test, region->graph.nodes.len, 0);
-	KUNIT_EXPECT_TRUE(test, list_empty(&region->slots));
+	KUNIT_EXPECT_EQ(test, engine->counts.old_versions, 0);
+	KUNIT_EXPECT_EQ(test, engine->graph.nodes.len, 0);
+	KUNIT_EXPECT_TRUE(test, list_empty(&engine->slots.all));
 	stmk_env_destroy(fx->env);
 	fx->env = NULL;
 	fx->own = NULL;
 }
 
-struct stmk_region *fx_reopen(struct kunit *test, u64 max_bytes, u32 order)
+struct stmk_engine *fx_reopen(struct kunit *test, u64 max_bytes, u32 order)
 {
 	struct stmk_open_args args = { .max_bytes = max_bytes, .order = order, .mode = 0600 };
 	struct fixture *fx = test->priv;
+	bool locked = fx->locked;
 	struct stmk_env *env;
 
+	if (locked)
+		fx_unlock(test);
 	fx_exit(test);
 	env = stmk_env_create("", &args);
 	KUNIT_ASSERT_NOT_ERR_OR_NULL(test, env);
 	fx->env = env;
-	env->region->collector.deferred = true;
-	return env->region;
+	env->engine->collector.deferred = true;
+	if (locked)
+		fx_lock(test);
+	return env->engine;
 }
 
 int fx_init(struct kunit *test)
@@ -231,10 +252,10 @@ s64 fx_get(struct kunit *test, u64 ref)
 
 const char *fx_versions(struct kunit *test, u64 ref)
 {
-	const struct stmk_region *region = fx_region(test);
-	const struct stmk_store *store = &region->store;
+	const struct stmk_engine *engine = fx_region(test);
+	const struct stmk_store *store = &engine->store;
 	struct fixture *fx = test->priv;
-	u32 cell = stmk_latest(&region->table, ref);
+	u32 cell = stmk_latest(&engine->table, ref);
 	size_t len = 0;
 	s64 value;
 

@@ -9,6 +9,8 @@
 #include <kunit/test.h>
 
 #include "audit.h"
+#include "engine/collect/collect.h"
+#include "engine/graph/walk.h"
 
 #define FX_BYTES	SZ_16M
 /* What fx_read() gives for an object that does not exist. */
@@ -18,9 +20,12 @@
 int fx_init(struct kunit *test);
 void fx_exit(struct kunit *test);
 
-struct stmk_region *fx_region(struct kunit *test);
+struct stmk_engine *fx_region(struct kunit *test);
 /* Replaces the region. */
-struct stmk_region *fx_reopen(struct kunit *test, u64 max_bytes, u32 order);
+struct stmk_engine *fx_reopen(struct kunit *test, u64 max_bytes, u32 order);
+/* Around direct calls to a layer, which needs the lock. It stays held across fx_reopen(). */
+void fx_lock(struct kunit *test);
+void fx_unlock(struct kunit *test);
 void fx_audit(struct kunit *test);
 void fx_collect(struct kunit *test);
 void fx_look(struct kunit *test);

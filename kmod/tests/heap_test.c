@@ -8,18 +8,18 @@ static u32 take(struct kunit *test, u32 size)
 {
 	u32 cell;
 
-	KUNIT_ASSERT_EQ(test, stmk_heap_alloc(&fx_region(test)->heap, size, STMK_CLAIM_GROW, &cell),
+	KUNIT_ASSERT_EQ(test, stmk_heap_alloc(&fx_region(test)->heap, size, STMK_USE_GROW, &cell),
 			0);
 	return cell;
 }
 
-/* Takes cells until the claim is refused, and returns how many. */
-static u32 fill(struct kunit *test, u32 size, enum stmk_claim claim, u32 *cells)
+/* Takes cells until @use may have no more, and returns how many. */
+static u32 fill(struct kunit *test, u32 size, enum stmk_use use, u32 *cells)
 {
 	u32 count = 0;
 	int err;
 
-	while (!(err = stmk_heap_alloc(&fx_region(test)->heap, size, claim, &cells[count])))
+	while (!(err = stmk_heap_alloc(&fx_region(test)->heap, size, use, &cells[count])))
 		count++;
 	KUNIT_EXPECT_EQ(test, err, -ENOSPC);
 	return count;
@@ -57,12 +57,13 @@ static void rounding_wastes_under_a_quarter(struct kunit *test)
 /* Marks both ends of each cell, and finds the marks whole when it frees it. */
 static void cells_never_overlap(struct kunit *test)
 {
-	struct stmk_region *region = fx_region(test);
+	struct stmk_engine *engine = fx_region(test);
 	u32 *cells = room_for(test, 256), *sizes = room_for(test, 256), step, i, head, tail;
-	const struct stmk_store *store = &region->store;
+	const struct stmk_store *store = &engine->store;
 	struct rnd_state random;
 	u64 at;
 
+	fx_lock(test);
 	prandom_seed_state(&random, 1);
 	for (step = 0; step < 4000 + 256; step++) {
 		i = step < 4000 ? prandom_u32_state(&random) % 256 : step - 4000;
@@ -71,7 +72,7 @@ static void cells_never_overlap(struct kunit *test)
 			stmk_store_read(store, at, &head, sizeof(head));
 			stmk_store_read(store, at + sizes[i] - sizeof(tail), &tail, sizeof(tail));
 			KUNIT_ASSERT_TRUE(test, head == i && tail == i);
-			stmk_heap_free(&region->heap, cells[i], sizes[i]);
+			stmk_heap_free(&engine->heap, cells[i], sizes[i]);
 		}
 		if (step >= 4000)
 			continue;
@@ -81,44 +82,51 @@ static void cells_never_overlap(struct kunit *test)
 		stmk_store_write(store, at, &i, sizeof(i));
 		stmk_store_write(store, at + sizes[i] - sizeof(i), &i, sizeof(i));
 	}
-	KUNIT_EXPECT_EQ(test, region->heap.bytes, 0);
+	KUNIT_EXPECT_EQ(test, engine->heap.bytes, 0);
 	KUNIT_EXPECT_EQ(test, store->nr_used, 1);
+	fx_unlock(test);
 }
 
 static void a_freed_cell_is_used_again(struct kunit *test)
 {
 	u32 cells[] = { take(test, 48), take(test, 48), take(test, 48) };
 
+	fx_lock(test);
 	give_back(test, 48, &cells[1], 1);
 	KUNIT_EXPECT_EQ(test, take(test, 40), cells[1]);
 	give_back(test, 48, cells, ARRAY_SIZE(cells));
+	fx_unlock(test);
 }
 
-static void each_claim_goes_further(struct kunit *test)
+static void each_use_goes_further(struct kunit *test)
 {
-	struct stmk_region *region = fx_reopen(test, 256 * PAGE_SIZE, STMK_REGION_REAL_TIME);
+	struct stmk_engine *engine = fx_reopen(test, 256 * PAGE_SIZE, STMK_REGION_REAL_TIME);
 	u32 *cells = room_for(test, 256), count = 0, more;
-	enum stmk_claim claim;
+	enum stmk_use use;
 
-	for (claim = STMK_CLAIM_GROW; claim <= STMK_CLAIM_LIVE; claim++) {
-		more = fill(test, PAGE_SIZE, claim, cells + count);
+	fx_lock(test);
+	for (use = STMK_USE_GROW; use <= STMK_USE_LIVE; use++) {
+		more = fill(test, PAGE_SIZE, use, cells + count);
 		count += more;
 		KUNIT_EXPECT_GT(test, more, 0);
-		KUNIT_EXPECT_EQ(test, region->store.nr_used,
-				stmk_store_limit(&region->store, claim));
+		KUNIT_EXPECT_EQ(test, engine->store.nr_used,
+				stmk_store_limit(&engine->store, use));
 	}
-	KUNIT_EXPECT_EQ(test, region->store.nr_used, 256);
+	KUNIT_EXPECT_EQ(test, engine->store.nr_used, 256);
 	give_back(test, PAGE_SIZE, cells, count);
+	fx_unlock(test);
 }
 
 static void small_cells_make_way_for_a_large_one(struct kunit *test)
 {
 	u32 *cells = room_for(test, SZ_1M / 64), cell;
 
+	fx_lock(test);
 	fx_reopen(test, SZ_1M, STMK_REGION_REAL_TIME);
-	give_back(test, 64, cells, fill(test, 64, STMK_CLAIM_LIVE, cells));
+	give_back(test, 64, cells, fill(test, 64, STMK_USE_LIVE, cells));
 	cell = take(test, SZ_512K + SZ_256K);
 	give_back(test, SZ_512K + SZ_256K, &cell, 1);
+	fx_unlock(test);
 }
 
 static void trimmed_pages_come_back_zeroed(struct kunit *test)
@@ -126,6 +134,7 @@ static void trimmed_pages_come_back_zeroed(struct kunit *test)
 	struct stmk_store *store = &fx_region(test)->store;
 	u32 cell = take(test, 8 * PAGE_SIZE);
 
+	fx_lock(test);
 	memset(stmk_cell(store, cell), 0xa5, PAGE_SIZE);
 	give_back(test, 8 * PAGE_SIZE, &cell, 1);
 	KUNIT_EXPECT_EQ(test, store->nr_idle, 8);
@@ -137,37 +146,41 @@ static void trimmed_pages_come_back_zeroed(struct kunit *test)
 	KUNIT_ASSERT_EQ(test, take(test, 8 * PAGE_SIZE), cell);
 	KUNIT_EXPECT_NULL(test, memchr_inv(stmk_cell(store, cell), 0, PAGE_SIZE));
 	give_back(test, 8 * PAGE_SIZE, &cell, 1);
+	fx_unlock(test);
 }
 
 static void a_ref_never_repeats(struct kunit *test)
 {
-	struct stmk_region *region = fx_region(test);
+	struct stmk_engine *engine = fx_region(test);
 	u64 first, second;
 
-	KUNIT_ASSERT_EQ(test, stmk_table_reserve(&region->table, 5, &first, 1), 1);
-	KUNIT_EXPECT_TRUE(test, stmk_is_reserved(&region->table, first, 5));
-	KUNIT_EXPECT_FALSE(test, stmk_is_reserved(&region->table, first, 6));
-	KUNIT_EXPECT_EQ(test, stmk_latest(&region->table, first), 0);
-	stmk_table_release(&region->table, lower_32_bits(first));
+	fx_lock(test);
+	KUNIT_ASSERT_EQ(test, stmk_table_reserve(&engine->table, 5, &first, 1), 1);
+	KUNIT_EXPECT_TRUE(test, stmk_is_reserved(&engine->table, first, 5));
+	KUNIT_EXPECT_FALSE(test, stmk_is_reserved(&engine->table, first, 6));
+	KUNIT_EXPECT_EQ(test, stmk_latest(&engine->table, first), 0);
+	stmk_table_release(&engine->table, lower_32_bits(first));
 	/* Not even once its page of the table has gone. */
-	stmk_store_trim(&region->store, 0);
+	stmk_store_trim(&engine->store, 0);
 
-	KUNIT_ASSERT_EQ(test, stmk_table_reserve(&region->table, 5, &second, 1), 1);
+	KUNIT_ASSERT_EQ(test, stmk_table_reserve(&engine->table, 5, &second, 1), 1);
 	KUNIT_EXPECT_EQ(test, lower_32_bits(first), lower_32_bits(second));
 	KUNIT_EXPECT_NE(test, first, second);
-	KUNIT_EXPECT_FALSE(test, stmk_is_reserved(&region->table, first, 5));
-	stmk_table_release(&region->table, lower_32_bits(second));
+	KUNIT_EXPECT_FALSE(test, stmk_is_reserved(&engine->table, first, 5));
+	stmk_table_release(&engine->table, lower_32_bits(second));
+	fx_unlock(test);
 }
 
 static void a_page_out_of_generations_is_retired(struct kunit *test)
 {
-	struct stmk_region *region = fx_region(test);
-	struct stmk_table *table = &region->table;
+	struct stmk_engine *engine = fx_region(test);
+	struct stmk_table *table = &engine->table;
 	u64 ref, last, nr;
 
+	fx_lock(test);
 	KUNIT_ASSERT_EQ(test, stmk_table_reserve(table, 0, &ref, 1), 1);
 	nr = lower_32_bits(ref) / STMK_ENTRIES_PER_PAGE;
-	stmk_page(&region->store, region->store.table + nr)->generation =
+	stmk_page(&engine->store, engine->store.table + nr)->generation =
 		upper_32_bits(STMK_NAME_REF(0)) - 2;
 	KUNIT_ASSERT_EQ(test, stmk_table_reserve(table, 0, &last, 1), 1);
 	KUNIT_EXPECT_LT(test, last, STMK_NAME_REF(0));
@@ -177,26 +190,29 @@ static void a_page_out_of_generations_is_retired(struct kunit *test)
 	KUNIT_ASSERT_EQ(test, stmk_table_reserve(table, 0, &ref, 1), 1);
 	KUNIT_EXPECT_EQ(test, lower_32_bits(ref) / STMK_ENTRIES_PER_PAGE, nr + 1);
 	stmk_table_release(table, lower_32_bits(ref));
+	fx_unlock(test);
 }
 
 static void the_last_cell_of_the_largest_region_works(struct kunit *test)
 {
-	struct stmk_region *region = fx_reopen(test, STMK_REGION_MAX, STMK_REGION_REAL_TIME);
-	unsigned long below = region->store.max_pages - 2;
+	struct stmk_engine *engine = fx_reopen(test, STMK_REGION_MAX, STMK_REGION_REAL_TIME);
+	unsigned long below = engine->store.max_pages - 2;
 	u32 *cells = room_for(test, PAGE_SIZE / 16 + 1), count;
 
-	bitmap_set(region->heap.taken, 1, below);
-	count = fill(test, 16, STMK_CLAIM_GROW, cells);
+	fx_lock(test);
+	bitmap_set(engine->heap.taken, 1, below);
+	count = fill(test, 16, STMK_USE_GROW, cells);
 	KUNIT_EXPECT_EQ(test, count, PAGE_SIZE / 16);
 	KUNIT_EXPECT_EQ(test, cells[count - 1], U32_MAX);
 	give_back(test, 16, cells, count);
-	bitmap_clear(region->heap.taken, 1, below);
+	bitmap_clear(engine->heap.taken, 1, below);
+	fx_unlock(test);
 }
 
 static u32 page_at(struct kunit *test, struct stmk_heap_cursor *cursor, u32 *cell)
 {
 	KUNIT_ASSERT_EQ(test, stmk_heap_alloc_at(&fx_region(test)->heap, cursor, 32,
-						 STMK_CLAIM_GROW, cell), 0);
+						 STMK_USE_GROW, cell), 0);
 	return *cell / STMK_CELLS_PER_PAGE;
 }
 
@@ -205,6 +221,7 @@ static void cursors_keep_apart_and_outlive_their_spans(struct kunit *test)
 	u32 count = 2 * PAGE_SIZE / 32, *cells = room_for(test, count), page, i;
 	struct stmk_heap_cursor one = {}, other = {};
 
+	fx_lock(test);
 	for (i = 0; i < count; i++)
 		cells[i] = take(test, 32);
 	give_back(test, 32, cells, 4);
@@ -218,6 +235,7 @@ static void cursors_keep_apart_and_outlive_their_spans(struct kunit *test)
 	give_back(test, 32, cells, count);
 	page_at(test, &one, cells);
 	give_back(test, 32, cells, 1);
+	fx_unlock(test);
 }
 
 static struct kunit_case cases[] = {
@@ -225,7 +243,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE(cells_never_overlap),
 	KUNIT_CASE(a_freed_cell_is_used_again),
 	KUNIT_CASE(cursors_keep_apart_and_outlive_their_spans),
-	KUNIT_CASE(each_claim_goes_further),
+	KUNIT_CASE(each_use_goes_further),
 	KUNIT_CASE(small_cells_make_way_for_a_large_one),
 	KUNIT_CASE(trimmed_pages_come_back_zeroed),
 	KUNIT_CASE(a_ref_never_repeats),

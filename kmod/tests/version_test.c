@@ -4,29 +4,29 @@
 
 static void a_write_goes_on_top(struct kunit *test)
 {
-	struct stmk_region *region = fx_region(test);
+	struct stmk_engine *engine = fx_region(test);
 	u64 x = fx_new(test);
 
 	fx_set(test, x, 1);
 	fx_update(test, x, 2);
 	KUNIT_EXPECT_STREQ(test, fx_versions(test, x), "2 1 0");
-	KUNIT_EXPECT_EQ(test, stmk_version(&region->store, stmk_latest(&region->table, x))->stamp,
+	KUNIT_EXPECT_EQ(test, stmk_version(&engine->store, stmk_latest(&engine->table, x))->stamp,
 			3);
 }
 
 static void a_version_describes_its_writer(struct kunit *test)
 {
-	struct stmk_region *region = fx_region(test);
-	const struct stmk_store *store = &region->store;
+	struct stmk_engine *engine = fx_region(test);
+	const struct stmk_store *store = &engine->store;
 	u64 x = fx_new(test), y = fx_new(test);
 	struct stmk_slot *tx = fx_begin(test, STMK_TX_RESTART);
 
 	fx_new(test);
 	fx_read(test, tx, x);
 	KUNIT_ASSERT_EQ(test, fx_commit(test, tx, FX_WRITE(x, 1), FX_WRITE(y, 1)), 0);
-	KUNIT_EXPECT_EQ(test, stmk_version_began(store, stmk_latest(&region->table, x)), 2);
-	KUNIT_EXPECT_EQ(test, stmk_trailer(store, stmk_latest(&region->table, x))->flags, 0);
-	KUNIT_EXPECT_EQ(test, stmk_trailer(store, stmk_latest(&region->table, y))->flags,
+	KUNIT_EXPECT_EQ(test, stmk_version_began(store, stmk_latest(&engine->table, x)), 2);
+	KUNIT_EXPECT_EQ(test, stmk_trailer(store, stmk_latest(&engine->table, x))->flags, 0);
+	KUNIT_EXPECT_EQ(test, stmk_trailer(store, stmk_latest(&engine->table, y))->flags,
 			STMK_VERSION_BLIND);
 }
 

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The shim: the kernel interfaces that kmod/core uses, in userspace. It stands
+ * The shim: the kernel interfaces that kmod/engine uses, in userspace. It stands
  * in for kmod/host.h, so that STMK_O_LOCAL runs the module's own engine.
  */
 #ifndef STMK_LOCAL_HOST_H
@@ -15,6 +15,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <linux/types.h>
+#include <urcu/hlist.h>
 #include <urcu/list.h>
 
 #include "../barrier.h"
@@ -134,6 +135,17 @@ void stmk_shim_sort(void *base, size_t count, size_t size,
 #define list_first_entry	cds_list_first_entry
 #define list_for_each_entry	cds_list_for_each_entry
 #define list_for_each_entry_safe cds_list_for_each_entry_safe
+
+/* Hash tables, for 64-bit keys */
+
+#define hlist_node			cds_hlist_node
+#define DECLARE_HASHTABLE(name, bits)	struct cds_hlist_head name[1 << (bits)]
+#define HASH_BUCKET(table, key)		(&(table)[hash_64(key, __ffs(ARRAY_SIZE(table)))])
+#define hash_init(table)		memset(table, 0, sizeof(table))
+#define hash_add(table, node, key)	cds_hlist_add_head(node, HASH_BUCKET(table, key))
+#define hash_del			cds_hlist_del
+#define hash_for_each_possible(table, entry, member, key) \
+	cds_hlist_for_each_entry_2(entry, HASH_BUCKET(table, key), member)
 
 /* Bitmaps */
 

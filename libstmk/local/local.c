@@ -6,12 +6,12 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "../../kmod/core/region.h"
+#include "../../kmod/engine/engine.h"
 #include "local.h"
 
 /* The engine writes the store through one mapping, and the caller reads it through another. */
 struct stmk_env {
-	struct stmk_region *region;
+	struct stmk_engine *engine;
 	void *store;
 	void *view;
 	size_t bytes;
@@ -53,7 +53,7 @@ void stmk_env_defer(struct stmk_env *env)
 
 u32 stmk_env_pid(const struct stmk_slot *slot)
 {
-	return slot->pid;
+	return slot->owner.pid;
 }
 
 static int membarrier(int cmd)
@@ -126,7 +126,7 @@ static void unmap_store(struct stmk_env *env)
 int stmk_local_open(struct stmk_open_args *args, struct stmk_env **opened, const void **store)
 {
 	struct stmk_env *env;
-	int err = stmk_region_check(args);
+	int err = stmk_engine_check(args);
 
 	if (err)
 		return err;
@@ -138,15 +138,15 @@ int stmk_local_open(struct stmk_open_args *args, struct stmk_env **opened, const
 		free(env);
 		return err;
 	}
-	env->region = stmk_region_create(env, args->max_bytes, args->order);
-	if (IS_ERR(env->region)) {
-		err = PTR_ERR(env->region);
+	env->engine = stmk_engine_create(env, args->max_bytes, args->order);
+	if (IS_ERR(env->engine)) {
+		err = PTR_ERR(env->engine);
 		unmap_store(env);
 		free(env);
 		return err;
 	}
 	env->writable = !(args->flags & STMK_OPEN_RDONLY);
-	stmk_region_describe(env->region, args);
+	stmk_engine_describe(env->engine, args);
 	args->id = get_random_u64();
 	*opened = env;
 	*store = env->view;
@@ -155,14 +155,14 @@ int stmk_local_open(struct stmk_open_args *args, struct stmk_env **opened, const
 
 void stmk_local_close(struct stmk_env *env)
 {
-	stmk_region_destroy(env->region);
+	stmk_engine_destroy(env->engine);
 	unmap_store(env);
 	free(env);
 }
 
 int stmk_local_slot_open(struct stmk_env *env, struct stmk_slot **slot, void **page)
 {
-	*slot = stmk_slot_open(env->region, env->writable, getpid());
+	*slot = stmk_slot_open(env->engine, env->writable, getpid());
 	if (IS_ERR(*slot))
 		return PTR_ERR(*slot);
 	*page = (*slot)->page;
@@ -182,7 +182,7 @@ STMK_HOT int stmk_local_ioctl(struct stmk_env *env, struct stmk_slot *slot, unsi
 	if (stmk_local_entry_hook)
 		stmk_local_entry_hook();
 	if (!slot)
-		return stmk_region_ioctl(env->region, env->writable, cmd, arg);
+		return stmk_engine_ioctl(env->engine, env->writable, cmd, arg);
 	do {
 		ret = stmk_slot_ioctl(slot, cmd, arg);
 	} while (unlikely(ret == -ERESTARTNOINTR));

@@ -8,13 +8,14 @@
 #include <sys/eventfd.h>
 
 #include "calls.h"
+#include "engine/collect/collect.h"
 #include "tests/audit.h"
 
 #define MAX_BYTES	(1 << 20)
 #define MAX_PAGES	(2 * MAX_BYTES / PAGE_SIZE)
 
 static struct stmk_env {
-	struct stmk_region *region;
+	struct stmk_engine *engine;
 	void *pages[MAX_PAGES];
 	struct stmk_slot *slots[CALLS_SLOTS + 1];
 	u64 now;
@@ -84,7 +85,7 @@ void stmk_env_fence(struct stmk_env *env)
 
 u32 stmk_env_pid(const struct stmk_slot *slot)
 {
-	return slot->pid;
+	return slot->owner.pid;
 }
 
 int stmk_env_sleep(struct stmk_event *event, u32 seen, u64 deadline)
@@ -162,7 +163,7 @@ void __sanitizer_cov_load16(void *at)
 
 static struct stmk_slot_page *open_slot(unsigned int slot, bool writable)
 {
-	struct stmk_slot *opened = stmk_slot_open(env.region, writable, slot);
+	struct stmk_slot *opened = stmk_slot_open(env.engine, writable, slot);
 
 	if (IS_ERR(opened))
 		return NULL;
@@ -180,7 +181,7 @@ static void close_slot(unsigned int slot)
 
 static int do_ioctl(unsigned int slot, unsigned int cmd, void *args)
 {
-	return slot == CALLS_REGION ? stmk_region_ioctl(env.region, true, cmd, args) :
+	return slot == CALLS_REGION ? stmk_engine_ioctl(env.engine, true, cmd, args) :
 				      stmk_slot_ioctl(env.slots[slot], cmd, args);
 }
 
@@ -207,7 +208,7 @@ static void do_other(void)
 		env.deferred = false;
 		env.in_background = true;
 		env.now += 200000000;
-		stmk_collect_idle(env.region);
+		stmk_engine_idle(env.engine);
 		env.in_background = false;
 	}
 }
@@ -219,7 +220,7 @@ static uint64_t bad_address(void)
 
 static void audit(void)
 {
-	const char *broken = stmk_audit(env.region);
+	const char *broken = stmk_audit(env.engine);
 
 	if (broken)
 		calls_fail(broken);
@@ -227,15 +228,15 @@ static void audit(void)
 
 static void check_that_it_empties(void)
 {
-	struct stmk_region *region = env.region;
+	struct stmk_engine *engine = env.engine;
 
 	env.failure_in = 0;
 	env.switch_in = 0;
 	calls_finish();
-	stmk_collect_all(env.region, 0);
+	stmk_collect_all(env.engine, 0);
 	audit();
-	if (region->counts.old_versions || region->collector.dirty.len || region->graph.nodes.len ||
-	    region->graph.readers.count || region->store.nr_idle || !list_empty(&region->slots))
+	if (engine->counts.old_versions || engine->old.objects.len || engine->graph.nodes.len ||
+	    engine->graph.readers.count || engine->store.nr_idle || !list_empty(&engine->slots.all))
 		calls_fail("with no slot left, only the latest versions remain");
 }
 
@@ -254,14 +255,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	env = (struct stmk_env){};
 	calls_start(&host, data, size);
 	shape = calls_byte();
-	env.region = stmk_region_create(&env, MAX_BYTES >> shape / 4 % 3 * 2, shape % 3);
+	env.engine = stmk_engine_create(&env, MAX_BYTES >> shape / 4 % 3 * 2, shape % 3);
 	while (calls_step())
 		if (!(++steps % 16))
 			audit();
 	audit();
 	check_that_it_empties();
 
-	stmk_region_destroy(env.region);
+	stmk_engine_destroy(env.engine);
 	for (unsigned int i = 0; i < MAX_PAGES; i++)
 		free(env.pages[i]);
 	return 0;

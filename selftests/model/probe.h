@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The probed engine: kmod/core and the library's reads compiled once more, with this file
+ * The probed engine: kmod/engine and the library's reads compiled once more, with this file
  * included first. Budgets become variables, work is counted, and a reader can be interrupted.
  * tools/mk/model.mk names the suites that link it.
  */

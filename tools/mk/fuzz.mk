@@ -29,7 +29,7 @@ fuzz_budgets := -include $(SRC)/selftests/fuzz/tunables.h
 fuzz_hooks := -Dclock_gettime=fuzz_clock_gettime -Dgetrandom=fuzz_getrandom
 
 $(O)/obj/kmod/%.o $(O)/obj/libstmk/local/%.o: private dir_flags += $(fuzz_budgets) $(fuzz_hooks)
-$(O)/obj/kmod/core/%.o: private override VARIANT_FLAGS += \
+$(O)/obj/kmod/engine/%.o: private override VARIANT_FLAGS += \
 	-fsanitize-coverage=trace-loads -fno-sanitize-coverage=trace-cmp
 $(O)/obj/selftests/fuzz/engine.c.o: private dir_flags := $(engine_flags) -I$(SRC)/selftests/lib
 $(O)/obj/selftests/fuzz/history.c.o: private dir_flags := -I$(SRC)/tools
@@ -37,8 +37,8 @@ $(O)/obj/selftests/fuzz/history.c.o: private dir_flags := -I$(SRC)/tools
 $(call objects,kmod/tests/audit.c selftests/fuzz/engine.c libstmk/local/shim.c): \
 	private override VARIANT_FLAGS += -fno-sanitize=fuzzer-no-link
 
-$(O)/engine: $(call objects,$(call sources,kmod/core/*.c kmod/tests/audit.c libstmk/local/shim.c \
-		selftests/fuzz/engine.c selftests/lib/calls.c))
+$(O)/engine: $(call objects,$(engine_sources) $(call sources,kmod/tests/audit.c \
+		libstmk/local/shim.c selftests/fuzz/engine.c selftests/lib/calls.c))
 	$(call link,$(CC) -fsanitize=fuzzer)
 
 # The linker leaves out the parts that would need the library.

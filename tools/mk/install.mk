@@ -43,11 +43,16 @@ $(call $(1),644,$(PREFIX)/lib/udev/rules.d,$(SRC)/tools/install/udev/60-stmk.rul
 $(call $(1),644,$(PREFIX)/lib/modules-load.d,$(SRC)/tools/install/modules-load/stmk.conf)
 $(call $(1),644,$(PREFIX)/lib/sysusers.d,$(SRC)/tools/install/sysusers/stmk.conf)
 $(call $(1),644,$(dkms_dir),$(SRC)/Kbuild $(staged)/dkms.conf)
-$(call $(1),644,$(dkms_dir)/kmod,$(wildcard $(SRC)/kmod/*.[ch]))
-$(call $(1),644,$(dkms_dir)/kmod/core,$(wildcard $(SRC)/kmod/core/*.[ch]))
+$(foreach dir,$(module_dirs),$(call $(1),644,$(dkms_dir)/$(dir),$(wildcard $(SRC)/$(dir)/*.[ch]))$(newline))
 $(call $(1),644,$(dkms_dir)/uapi/linux,$(uapi_headers))
 endef
 
+define newline
+
+
+endef
+
+module_dirs = kmod $(patsubst %/,%,$(sort $(dir $(engine_sources))))
 uapi_headers = $(wildcard $(SRC)/uapi/linux/*.h)
 pages = $(wildcard $(SRC)/Documentation/man/*.$(1))
 # NAME.3:PAGE.3 for each call that shares another's page.

@@ -4,7 +4,7 @@
 
 # These objects come before the library, so the linker takes them in place of its own.
 probed_objects := $(patsubst %,$(O)/probed/%.o, \
-	$(call sources,kmod/core/*.c libstmk/view.c libstmk/read.c))
+	$(engine_sources) $(call sources,libstmk/view.c libstmk/read.c))
 $(patsubst %,$(O)/selftests/host/%_test,bounds budget growth interleave): $(probed_objects)
 
 $(O)/probed/kmod/%.o: private dir_flags := $(engine_flags)

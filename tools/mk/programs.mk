@@ -4,7 +4,8 @@
 
 soname := libstmk.so.1
 lib_map := $(SRC)/libstmk/libstmk.map
-lib_sources := $(call sources,libstmk/*.c libstmk/*.S libstmk/*/*.c kmod/core/*.c)
+engine_sources := $(call sources,kmod/engine/*.c kmod/engine/*/*.c)
+lib_sources := $(call sources,libstmk/*.c libstmk/*.S libstmk/*/*.c) $(engine_sources)
 
 stmkctl_sources := $(call sources,$(addprefix tools/,common/*.c history/*.c stmkctl/*.c stmkctl/*/*.c))
 stmkctl_main := $(filter tools/stmkctl/main.c,$(stmkctl_sources))

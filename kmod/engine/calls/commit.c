@@ -1,0 +1,120 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/* STMK_IOC_COMMIT. Documentation/design.rst follows one commit step by step. */
+#include "calls.h"
+#include "engine/collect/collect.h"
+#include "engine/forward/forward.h"
+#include "engine/order/reorder.h"
+#include "engine/transaction/commit.h"
+#include "engine/transaction/conflict.h"
+#include "engine/wait/lease.h"
+#include "engine/wait/sleep.h"
+#include "life.h"
+
+/* Waits for the transactions that must go first, and then finds the live one in the log. */
+static int take_turn(struct stmk_commit *commit)
+{
+	struct stmk_slot *slot = commit->slot;
+	int err = unlikely(slot->engine->lease.holder) ? stmk_lease_yield(commit) : 0;
+
+	err = err ?: stmk_log_live(slot, &commit->live);
+	/* The owner can forge the mode, which must not let it commit before its sources. */
+	if (!err && unlikely(commit->live.mode == STMK_TX_FORWARD || slot->forwarder))
+		err = stmk_forward_take_turn(commit) ?: stmk_log_live(slot, &commit->live);
+	return err;
+}
+
+/* Takes the lock, and returns with it held. */
+static STMK_HOT int attempt(struct stmk_commit *commit)
+{
+	struct stmk_engine *engine = commit->slot->engine;
+	int ret = commit->bounced ? 0 : stmk_stage_large(commit);
+
+	stmk_engine_lock(engine);
+	stmk_commit_prefetch(engine);
+	ret = ret ?: take_turn(commit) ?: stmk_commit_try(commit);
+	if (unlikely(ret == STMK_NEEDS_REORDERING))
+		ret = stmk_reorder_commit(commit);
+	if (unlikely(ret))
+		stmk_stage_undo(commit);
+	else if (unlikely(!list_empty(&engine->slots.to_wake)))
+		stmk_sleep_wake_overtaken(engine);
+	return ret;
+}
+
+/* Tries the headroom, then a collection, then one that gives up what is kept for reordering. */
+static int attempt_in_full_region(struct stmk_commit *commit, int err)
+{
+	struct stmk_engine *engine = commit->slot->engine;
+	int step;
+
+	commit->use = stmk_stage_use(commit);
+	step = commit->use == STMK_USE_GROW || stmk_collect_before_headroom(engine);
+	for (; step < 3 && stmk_out_of_room(err); step++) {
+		if (step == 2 && !engine->order.open)
+			continue;
+		stmk_engine_unlock(engine);
+		if (step)
+			stmk_collect_all(engine, step == 2 ? STMK_LOOK_STRICT : 0);
+		err = attempt(commit);
+	}
+	/* The pages that it took on the way may be all that its cgroup or its owner had left. */
+	if (err == -ENOMEM || err == -EDQUOT)
+		stmk_collect_trim(engine, 0);
+	return err;
+}
+
+/* Counts a commit that has failed with @err, if that was for a conflict. */
+static void count_failure(const struct stmk_commit *commit, int err)
+{
+	struct stmk_slot *slot = commit->slot;
+
+	if ((err == -EAGAIN || commit->cause == STMK_CAUSE_GONE) &&
+	    !stmk_forward_count_if_doomed(slot))
+		stmk_conflict_count(slot, commit->cause, slot->blame.culprit);
+}
+
+STMK_HOT int stmk_call_commit(struct stmk_slot *slot, struct stmk_commit_args *args)
+{
+	struct stmk_commit commit = {
+		.slot = slot,
+		.cause = STMK_CAUSE_OVERTAKEN,
+		.deadline = stmk_host_deadline(args->deadline ?: STMK_NO_DEADLINE),
+	};
+	struct stmk_engine *engine = slot->engine;
+	int err = 0;
+
+	if (args->nr_writes)
+		err = slot->writable ? stmk_stage_fetch(&commit, args) : -EROFS;
+	if (args->nr_writes && !err) {
+		err = attempt(&commit);
+		if (unlikely(stmk_out_of_room(err)))
+			err = attempt_in_full_region(&commit, err);
+	} else {
+		stmk_engine_lock(engine);
+		err = err ?: stmk_log_live(slot, &commit.live);
+	}
+	if (unlikely(slot->forwarder))
+		err = stmk_forward_after_commit(&commit, err);
+	/* The transaction stays live, for the same call once the signal's handler has run. */
+	if (unlikely(err == -ERESTARTNOINTR)) {
+		stmk_collect_defer(engine);
+		stmk_engine_unlock(engine);
+		return err;
+	}
+	if (trace_stmk_abort_enabled())
+		stmk_conflict_gather(slot);
+	if (unlikely(err))
+		count_failure(&commit, err);
+	stmk_life_end(slot);
+	if (commit.stamp)
+		stmk_collect_after_commit(engine, commit.len);
+	else if (commit.len)
+		stmk_collect_defer(engine);
+	stmk_engine_unlock(engine);
+
+	args->stamp = commit.stamp;
+	if (commit.stamp && args->placed)
+		stmk_stage_report(&commit, u64_to_user_ptr(args->placed));
+	stmk_stage_finish(slot);
+	return err;
+}

@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* Deciding which old versions to keep. */
+#ifndef STMK_ENGINE_COLLECT_PLAN_H
+#define STMK_ENGINE_COLLECT_PLAN_H
+
+#include "engine/order/look.h"
+
+int stmk_plan_reserve(struct stmk_engine *engine, u32 nr_slots);
+void stmk_plan_destroy(struct stmk_plan *plan);
+void stmk_plan_make(struct stmk_look *look);
+bool stmk_plan_keeps(const struct stmk_engine *engine, u64 ref, u64 stamp, u64 above);
+
+#endif

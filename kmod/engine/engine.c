@@ -1,0 +1,103 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/* Making and unmaking a region. */
+#include "collect/collect.h"
+#include "collect/plan.h"
+#include "engine.h"
+#include "forward/forward.h"
+#include "transaction/gate.h"
+#include "transaction/slot.h"
+#include "wait/lease.h"
+
+/* Checks what the caller asked for, and fills in the defaults. */
+int stmk_engine_check(struct stmk_open_args *args)
+{
+	if (args->reserved || args->mode & ~0777U || args->order > STMK_REGION_UNORDERED ||
+	    args->flags & ~(STMK_OPEN_CREATE | STMK_OPEN_EXCL | STMK_OPEN_RDONLY |
+			    STMK_OPEN_TEMPORARY))
+		return -EINVAL;
+	if (args->flags & STMK_OPEN_EXCL && !(args->flags & STMK_OPEN_CREATE))
+		return -EINVAL;
+	args->mode = args->mode ?: 0600;
+	args->max_bytes = args->max_bytes ?: STMK_REGION_DEFAULT;
+	if (args->max_bytes < STMK_REGION_MIN)
+		return -EINVAL;
+	return args->max_bytes > STMK_REGION_MAX ? -EFBIG : 0;
+}
+
+static int init_store(struct stmk_engine *engine, struct stmk_env *env, u64 max_bytes)
+{
+	struct stmk_store *store = &engine->store;
+	int err = stmk_store_init(store, env, &engine->lock, max_bytes);
+
+	err = err ?: stmk_heap_init(&engine->heap, store);
+	err = err ?: stmk_table_init(&engine->table, store);
+	if (err)
+		return err;
+	engine->header = stmk_store_at(store, 0);
+	engine->header->table = (u64)store->table << PAGE_SHIFT;
+	engine->header->heap = (u64)store->heap << PAGE_SHIFT;
+	engine->header->nr_entries = stmk_table_entries(&engine->table);
+	stmk_gate_init(engine);
+	return 0;
+}
+
+struct stmk_engine *stmk_engine_create(struct stmk_env *env, u64 max_bytes, u32 order)
+{
+	struct stmk_engine *engine = kzalloc(sizeof(*engine), STMK_GFP);
+	int err;
+
+	if (!engine)
+		return ERR_PTR(-ENOMEM);
+	mutex_init(&engine->lock);
+	INIT_LIST_HEAD(&engine->slots.all);
+	INIT_LIST_HEAD(&engine->slots.to_wake);
+	stmk_lease_init(&engine->lease);
+	stmk_graph_init(&engine->graph, &engine->heap, order == STMK_REGION_REAL_TIME);
+	engine->order.kind = order;
+	engine->order.blind_from = STMK_NEVER;
+
+	/* Nobody else can reach it yet, but the layers assert that the lock is held. */
+	stmk_engine_lock(engine);
+	err = init_store(engine, env, max_bytes);
+	stmk_engine_unlock(engine);
+	if (!err)
+		return engine;
+	stmk_engine_destroy(engine);
+	return ERR_PTR(err);
+}
+
+/* Every slot has been closed, and the background will not come again. */
+void stmk_engine_destroy(struct stmk_engine *engine)
+{
+	struct stmk_slot *slot, *next;
+
+	list_for_each_entry_safe(slot, next, &engine->slots.all, link)
+		stmk_slot_free(slot);
+	stmk_forward_destroy(engine);
+	stmk_plan_destroy(&engine->collector.plan);
+	stmk_vec_free(&engine->slots.by_id);
+	stmk_vec_free(&engine->journal.commits);
+	stmk_vec_free(&engine->journal.writes);
+	stmk_vec_free(&engine->old.objects);
+	stmk_graph_destroy(&engine->graph);
+	stmk_table_destroy(&engine->table);
+	stmk_heap_destroy(&engine->heap);
+	stmk_store_destroy(&engine->store);
+	mutex_destroy(&engine->lock);
+	kfree(engine);
+}
+
+/* The host calls this some time after stmk_env_defer(). */
+void stmk_engine_idle(struct stmk_engine *engine)
+{
+	stmk_collect_idle(engine);
+}
+
+void stmk_engine_describe(const struct stmk_engine *engine, struct stmk_open_args *args)
+{
+	args->max_bytes = stmk_store_max_bytes(&engine->store);
+	args->order = engine->order.kind;
+	args->store_bytes = (u64)engine->store.nr_pages << PAGE_SHIFT;
+	args->slot_bytes = STMK_SLOT_BYTES;
+	args->layout = STMK_LAYOUT;
+}

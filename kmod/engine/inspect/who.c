@@ -1,0 +1,296 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/*
+ * Each transaction has a range of stamps, and holds the versions that were the latest at
+ * any of them. Those are the versions made by the end of the range, less those overwritten
+ * by its start. So the ends of all ranges are sorted, and one pass over the versions counts
+ * how much was made, and how much overwritten, by each end. That serves every transaction.
+ *
+ * Any member that may read can ask, so this makes no look and keeps dropping the lock.
+ * If a sweep runs meanwhile, the sums are estimates.
+ */
+#include "engine/transaction/log.h"
+#include "engine/transaction/slot.h"
+#include "who.h"
+
+/* Versions and readers that are passed before others may have the lock. */
+#define WHO_STEP	256
+
+struct amount {
+	u64 bytes;
+	u64 versions;
+};
+
+/* An end of a range. Before accumulate(), the sums count only from the bound before it. */
+struct bound {
+	u64 stamp;
+	struct amount made;		/* by this stamp */
+	struct amount overwritten;	/* likewise */
+};
+
+struct stretch {
+	u64 from;	/* STMK_NEVER if it holds only what it has read */
+	u64 until;
+};
+
+/**
+ * struct census - one answer in the making
+ * @engine:    the region
+ * @records:   by slot; one with no mode stands for no transaction
+ * @ranges:    by slot too
+ * @nr_slots:  how many those are
+ * @bounds:    in order
+ * @nr_bounds: their number
+ * @by_reads:  some transaction holds only what it has read
+ * @steps:     the work done since the lock was taken
+ */
+struct census {
+	struct stmk_engine *engine;
+	struct stmk_who_record *records;
+	struct stretch *ranges;
+	u32 nr_slots;
+	struct bound *bounds;
+	u32 nr_bounds;
+	bool by_reads;
+	u32 steps;
+};
+
+/* A laggard reads as of its horizon, unless some writers in its window do not follow it. */
+static u64 laggard_until(const struct stmk_plan *plan, const struct stmk_node *laggard)
+{
+	u32 i;
+
+	for (i = 0; i < plan->followers.len; i++)
+		if (plan->followers.at[i].window.from == laggard->horizon)
+			return plan->followers.at[i].window.until;
+	return laggard->horizon - 1;
+}
+
+/* The range that stmk_plan_make() keeps, except that all of a window counts if part of it does. */
+static struct stretch needed(const struct stmk_slot *slot, const struct stmk_live *live)
+{
+	const struct stmk_plan *plan = &slot->engine->collector.plan;
+	struct stretch range = { STMK_NEVER, 0 };
+	const struct stmk_node *tx = live->node;
+
+	if (live->mode == STMK_TX_SNAPSHOT)
+		return (struct stretch){ live->began, live->began };
+	if (!tx)
+		return range;
+	if (stmk_is_laggard(tx)) {
+		range.from = tx->horizon - 1;
+		range.until = laggard_until(plan, tx);
+	} else if (slot->tracked.pinned) {
+		range = (struct stretch){ slot->tracked.pinned - 1, slot->tracked.pinned - 1 };
+	}
+	if (tx->mode == STMK_TX_REORDER && tx->limit == STMK_NEVER &&
+	    plan->blind_from != STMK_NEVER && tx->began < plan->clock) {
+		range.from = min(range.from, max(plan->blind_from - 1, tx->began));
+		range.until = max(range.until, plan->clock);
+	}
+	return range;
+}
+
+static void describe(struct census *census, struct stmk_slot *slot)
+{
+	struct stretch *range = &census->ranges[slot->id];
+	struct stmk_engine *engine = census->engine;
+	u64 now = ktime_get_ns();
+	struct stmk_live live;
+	bool overtaken;
+
+	if (slot->closed || stmk_log_live(slot, &live))
+		return;
+	stmk_slot_note_behind(slot, live.began, now);
+	overtaken = live.node && stmk_overtaken(live.node);
+	census->records[slot->id] = (struct stmk_who_record){
+		.began = live.began,
+		.behind = engine->clock - live.began,
+		.age_ns = slot->behind.stamp == live.began + 1 ? now - slot->behind.since : 0,
+		.slot = slot->id,
+		.pid = stmk_env_pid(slot),
+		.mode = live.mode,
+		.flags = (slot->writable ? 0 : STMK_WHO_RDONLY) |
+			 (overtaken ? STMK_WHO_OVERTAKEN : 0) |
+			 (engine->lease.holder == slot && now < engine->lease.expires ?
+			  STMK_WHO_PRIORITY : 0),
+	};
+	*range = needed(slot, &live);
+	if (range->from == STMK_NEVER) {
+		census->by_reads |= overtaken;
+		return;
+	}
+	census->bounds[census->nr_bounds++].stamp = range->from;
+	census->bounds[census->nr_bounds++].stamp = range->until;
+}
+
+static int compare_bounds(const void *a, const void *b)
+{
+	const struct bound *x = a, *y = b;
+
+	return (x->stamp > y->stamp) - (x->stamp < y->stamp);
+}
+
+/* The first bound at or after @stamp. There is a spare one after the last. */
+static struct bound *bound_at(const struct census *census, u64 stamp)
+{
+	u32 low = 0, high = census->nr_bounds, mid;
+
+	while (low < high) {
+		mid = (low + high) / 2;
+		if (census->bounds[mid].stamp < stamp)
+			low = mid + 1;
+		else
+			high = mid;
+	}
+	return &census->bounds[low];
+}
+
+static void add(struct amount *sum, struct amount more)
+{
+	sum->bytes += more.bytes;
+	sum->versions += more.versions;
+}
+
+static void charge_readers(struct census *census, u64 ref, u64 stamp, u32 bytes)
+{
+	const struct stmk_graph *graph = &census->engine->graph;
+	const struct stmk_reader *reader;
+	const struct stmk_node *node;
+	u32 left = 2 * STMK_SLOTS_MAX;
+
+	stmk_for_each_reader(reader, &graph->readers, ref, stamp) {
+		node = stmk_node(graph, reader->node);
+		if (node->flags & STMK_NODE_LIVE && node->slot < census->nr_slots &&
+		    census->ranges[node->slot].from == STMK_NEVER) {
+			census->records[node->slot].held_bytes += bytes;
+			census->records[node->slot].held_versions++;
+		}
+		census->steps++;
+		if (!--left)
+			break;
+	}
+}
+
+/* Lets others have the lock now and then. Returns false if versions may have been freed. */
+static bool step(struct census *census)
+{
+	u64 gate = census->engine->gate.value;
+
+	if (++census->steps < WHO_STEP)
+		return true;
+	census->steps = 0;
+	stmk_engine_relax(census->engine);
+	return gate == census->engine->gate.value;
+}
+
+static void file_versions(struct census *census, u32 index)
+{
+	const struct stmk_store *store = &census->engine->store;
+	u64 entry = *stmk_entry(&census->engine->table, index);
+	const struct stmk_version *above = stmk_version(store, lower_32_bits(entry)), *version;
+	struct amount one = { .versions = 1 };
+
+	for (; above->older; above = version) {
+		version = stmk_version(store, above->older);
+		one.bytes = stmk_heap_round(stmk_version_bytes(version->size));
+		/* One that was committed in the past has never been the latest. */
+		add(&bound_at(census, min(version->stamp, above->stamp))->made, one);
+		add(&bound_at(census, above->stamp)->overwritten, one);
+		if (census->by_reads)
+			charge_readers(census, stmk_entry_for(entry, index), version->stamp,
+				       one.bytes);
+		if (!step(census))
+			return;
+	}
+}
+
+static void file_objects(struct census *census)
+{
+	const struct stmk_collector *c = &census->engine->collector;
+	const struct stmk_old *old = &census->engine->old;
+	u32 end = old->objects.len, i;
+
+	for (i = 0; i < min(end, old->objects.len) && !fatal_signal_pending(current); i++) {
+		/* A sweep leaves rubbish between what it has kept and what it has yet to see. */
+		if (!c->end || i < c->kept || i >= c->next)
+			file_versions(census, old->objects.at[i]);
+		step(census);
+	}
+}
+
+static void accumulate(struct census *census)
+{
+	struct bound *bounds = census->bounds;
+	u32 i;
+
+	for (i = 1; i < census->nr_bounds; i++) {
+		add(&bounds[i].made, bounds[i - 1].made);
+		add(&bounds[i].overwritten, bounds[i - 1].overwritten);
+	}
+}
+
+/* Leaves only the live transactions' records, complete. Returns their number. */
+static u32 conclude(struct census *census)
+{
+	const struct amount *made, *gone;
+	struct stmk_who_record *record;
+	u32 count = 0, id;
+
+	for (id = 0; id < census->nr_slots; id++) {
+		record = &census->records[id];
+		if (!record->mode)
+			continue;
+		if (census->ranges[id].from != STMK_NEVER) {
+			made = &bound_at(census, census->ranges[id].until)->made;
+			gone = &bound_at(census, census->ranges[id].from)->overwritten;
+			record->held_bytes = made->bytes - gone->bytes;
+			record->held_versions = made->versions - gone->versions;
+		}
+		census->records[count++] = *record;
+	}
+	return count;
+}
+
+static u32 take_census(struct census *census)
+{
+	struct stmk_engine *engine = census->engine;
+	u32 id;
+
+	for (id = 0; id < census->nr_slots; id++) {
+		stmk_engine_lock(engine);
+		if (engine->slots.by_id.at[id])
+			describe(census, engine->slots.by_id.at[id]);
+		stmk_engine_unlock(engine);
+		cond_resched();
+	}
+	sort(census->bounds, census->nr_bounds, sizeof(*census->bounds), compare_bounds, NULL);
+	if (census->nr_bounds || census->by_reads) {
+		stmk_engine_lock(engine);
+		file_objects(census);
+		stmk_engine_unlock(engine);
+	}
+	accumulate(census);
+	return conclude(census);
+}
+
+/* Returns *@count records, which the caller frees, or an ERR_PTR(). */
+struct stmk_who_record *stmk_who(struct stmk_engine *engine, u32 *count)
+{
+	struct census census = { .engine = engine };
+
+	stmk_engine_lock(engine);
+	census.nr_slots = engine->slots.by_id.len;
+	stmk_engine_unlock(engine);
+	census.records = kvcalloc(census.nr_slots + 1, sizeof(*census.records), STMK_GFP);
+	census.ranges = kvcalloc(census.nr_slots + 1, sizeof(*census.ranges), STMK_GFP);
+	census.bounds = kvcalloc(2 * census.nr_slots + 1, sizeof(*census.bounds), STMK_GFP);
+	if (census.records && census.ranges && census.bounds) {
+		*count = take_census(&census);
+	} else {
+		kvfree(census.records);
+		census.records = ERR_PTR(-ENOMEM);
+	}
+	kvfree(census.ranges);
+	kvfree(census.bounds);
+	return census.records;
+}

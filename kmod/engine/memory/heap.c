@@ -1,0 +1,283 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "heap.h"
+
+#define PREFETCH_CELLS	24
+
+/**
+ * struct stmk_span - pages cut into cells of one size
+ * @partial: in its class's list while it has a cell to give
+ * @first:   its first page, counted from the start of the heap
+ * @pages:   how many it has
+ * @used:    how many cells are out
+ * @cells:   how many fit
+ * @size:    of each
+ * @free:    a bit for each. A list through the cells would miss the cache at every step.
+ */
+struct stmk_span {
+	struct list_head partial;
+	u32 first;
+	u32 pages;
+	u16 used;
+	u16 cells;
+	u16 size;
+	unsigned long free[];
+};
+
+/* Steps of 16 bytes up to 128, then four classes to each doubling. */
+static unsigned int size_class(u32 size)
+{
+	unsigned int shift;
+
+	if (size <= 128)
+		return (size + 15) / 16;
+	shift = fls(size - 1) - 3;
+	return 4 * (shift - 4) + ((size - 1) >> shift) + 1;
+}
+
+/* The bytes that a cell of @size really takes. */
+u32 stmk_heap_round(u32 size)
+{
+	if (size <= 128)
+		return ALIGN(size, 16);
+	if (size > STMK_HEAP_SMALL_MAX)
+		return ALIGN(size, PAGE_SIZE);
+	return ALIGN(size, 1U << (fls(size - 1) - 3));
+}
+
+int stmk_heap_init(struct stmk_heap *heap, struct stmk_store *store)
+{
+	int i;
+
+	heap->store = store;
+	for (i = 0; i < STMK_HEAP_CLASSES; i++)
+		INIT_LIST_HEAD(&heap->partial[i]);
+	heap->taken = kvcalloc(BITS_TO_LONGS(store->max_pages), sizeof(long), STMK_GFP);
+	if (!heap->taken)
+		return -ENOMEM;
+	/* The first page stays a hole, so that cell 0 reads as an absent version. */
+	__set_bit(0, heap->taken);
+	return 0;
+}
+
+static struct stmk_page *heap_page(const struct stmk_heap *heap, unsigned long index)
+{
+	return stmk_page(heap->store, heap->store->heap + index);
+}
+
+void stmk_heap_destroy(struct stmk_heap *heap)
+{
+	struct stmk_span *span;
+	unsigned long i = 1;
+
+	while (heap->taken) {
+		i = find_next_bit(heap->taken, heap->store->max_pages, i);
+		if (i == heap->store->max_pages)
+			break;
+		span = heap_page(heap, i)->span;
+		i += span ? span->pages : 1;
+		kfree(span);
+		cond_resched();
+	}
+	kvfree(heap->taken);
+}
+
+/* First fit, which keeps the heap low and reuses the pages that are still resident. */
+static noinline long get_run(struct stmk_heap *heap, unsigned long count, enum stmk_use use)
+{
+	unsigned long size = heap->store->max_pages, first;
+	int err;
+
+	heap->first_free = find_next_zero_bit(heap->taken, size, heap->first_free);
+	first = bitmap_find_next_zero_area(heap->taken, size, heap->first_free, count, 0);
+	if (first + count > size)
+		return -ENOSPC;
+	err = stmk_store_get(heap->store, heap->store->heap + first, count, use);
+	if (err)
+		return err;
+	bitmap_set(heap->taken, first, count);
+	return first;
+}
+
+static noinline void put_run(struct stmk_heap *heap, unsigned long first, unsigned long count)
+{
+	bitmap_clear(heap->taken, first, count);
+	heap->first_free = min(heap->first_free, first);
+	stmk_store_put(heap->store, heap->store->heap + first, count);
+}
+
+static void set_span(struct stmk_heap *heap, const struct stmk_span *span, struct stmk_span *to)
+{
+	u32 i;
+
+	for (i = 0; i < span->pages; i++)
+		heap_page(heap, span->first + i)->span = to;
+}
+
+static noinline int add_span(struct stmk_heap *heap, u32 size, enum stmk_use use)
+{
+	unsigned long bytes = ALIGN(size, PAGE_SIZE);
+	struct stmk_span *span;
+	long first;
+
+	/* The fewest pages that waste no more than an eighth. */
+	while (bytes % size > bytes / 8)
+		bytes += PAGE_SIZE;
+	span = kzalloc(struct_size(span, free, BITS_TO_LONGS(bytes / size)), STMK_GFP);
+	if (!span)
+		return -ENOMEM;
+	first = get_run(heap, bytes >> PAGE_SHIFT, use);
+	if (first < 0) {
+		kfree(span);
+		return first;
+	}
+	span->first = first;
+	span->pages = bytes >> PAGE_SHIFT;
+	span->cells = bytes / size;
+	span->size = size;
+	bitmap_set(span->free, 0, span->cells);
+	set_span(heap, span, span);
+	list_add(&span->partial, &heap->partial[size_class(size)]);
+	return 0;
+}
+
+static u32 cell_at(const struct stmk_span *span, u32 index)
+{
+	return span->first * STMK_CELLS_PER_PAGE + index * (span->size >> STMK_CELL_SHIFT);
+}
+
+static inline u32 take_cell(struct stmk_span *span)
+{
+	unsigned long *word = span->free;
+	u32 cell;
+
+	while (!*word)
+		word++;
+	cell = cell_at(span, (word - span->free) * BITS_PER_LONG + __ffs(*word));
+	*word &= *word - 1;
+	if (unlikely(++span->used == span->cells))
+		list_del(&span->partial);
+	return cell;
+}
+
+static struct stmk_span *first_span(struct list_head *partial)
+{
+	return list_first_entry(partial, struct stmk_span, partial);
+}
+
+static int alloc_small(struct stmk_heap *heap, u32 size, enum stmk_use use, u32 *cell)
+{
+	struct list_head *partial = &heap->partial[size_class(size)];
+	int err;
+
+	if (unlikely(list_empty(partial))) {
+		err = add_span(heap, size, use);
+		if (err)
+			return err;
+	}
+	*cell = take_cell(first_span(partial));
+	return 0;
+}
+
+/* A cell of 32 or 64 bytes never crosses a page; any other may. */
+int stmk_heap_alloc(struct stmk_heap *heap, u32 size, enum stmk_use use, u32 *cell)
+{
+	long ret;
+
+	lockdep_assert_held(heap->store->lock);
+	size = stmk_heap_round(size);
+	if (likely(size <= STMK_HEAP_SMALL_MAX)) {
+		ret = alloc_small(heap, size, use, cell);
+	} else {
+		ret = get_run(heap, size >> PAGE_SHIFT, use);
+		if (ret >= 0)
+			*cell = ret * STMK_CELLS_PER_PAGE;
+	}
+	if (ret < 0)
+		return ret;
+	heap->bytes += size;
+	return 0;
+}
+
+/* Picks a new span, and prefetches its free cells, which have long since left the cache. */
+static noinline STMK_HOT void move_cursor(struct stmk_heap *heap, struct stmk_heap_cursor *cursor,
+					  struct list_head *partial)
+{
+	struct stmk_span *span = first_span(partial);
+	u32 left = PREFETCH_CELLS, i;
+	unsigned long bits;
+
+	*cursor = (struct stmk_heap_cursor){ span, heap->removed };
+	list_move_tail(&span->partial, partial);
+	prefetchw(partial->next);
+	for (i = 0; i < span->cells; i += BITS_PER_LONG)
+		for (bits = span->free[i / BITS_PER_LONG]; bits && left; bits &= bits - 1, left--)
+			prefetchw(stmk_cell(heap->store, cell_at(span, i + __ffs(bits))));
+}
+
+/* As stmk_heap_alloc(), but from the span at @cursor if that has a cell of the right size. */
+STMK_HOT int stmk_heap_alloc_at(struct stmk_heap *heap, struct stmk_heap_cursor *cursor, u32 size,
+				enum stmk_use use, u32 *cell)
+{
+	struct stmk_span *span = cursor->removed == heap->removed ? cursor->span : NULL;
+
+	lockdep_assert_held(heap->store->lock);
+	size = stmk_heap_round(size);
+	if (unlikely(!span || span->size != size || span->used == span->cells)) {
+		if (size > STMK_HEAP_SMALL_MAX || list_empty(&heap->partial[size_class(size)]) ||
+		    (span && span->used < span->cells))
+			return stmk_heap_alloc(heap, size, use, cell);
+		move_cursor(heap, cursor, &heap->partial[size_class(size)]);
+	}
+	*cell = take_cell(cursor->span);
+	heap->bytes += size;
+	return 0;
+}
+
+/*
+ * Takes a free cell of a larger class, which may cross a page. When objects shrink in a
+ * full region, their old cells become free, but there is no page for their new class.
+ */
+bool stmk_heap_borrow(struct stmk_heap *heap, u32 size, u32 *cell)
+{
+	unsigned int class;
+
+	lockdep_assert_held(heap->store->lock);
+	size = stmk_heap_round(size);
+	for (class = size_class(size); class < STMK_HEAP_CLASSES; class++) {
+		if (list_empty(&heap->partial[class]))
+			continue;
+		*cell = take_cell(first_span(&heap->partial[class]));
+		heap->bytes += size;
+		return true;
+	}
+	return false;
+}
+
+static noinline void remove_span(struct stmk_heap *heap, struct stmk_span *span)
+{
+	list_del(&span->partial);
+	heap->removed++;
+	set_span(heap, span, NULL);
+	put_run(heap, span->first, span->pages);
+	kfree(span);
+}
+
+void stmk_heap_free(struct stmk_heap *heap, u32 cell, u32 size)
+{
+	struct stmk_span *span;
+
+	lockdep_assert_held(heap->store->lock);
+	size = stmk_heap_round(size);
+	heap->bytes -= size;
+	if (size > STMK_HEAP_SMALL_MAX) {
+		put_run(heap, cell / STMK_CELLS_PER_PAGE, size >> PAGE_SHIFT);
+		return;
+	}
+
+	span = heap_page(heap, cell / STMK_CELLS_PER_PAGE)->span;
+	if (span->used-- == span->cells)
+		list_add_tail(&span->partial, &heap->partial[size_class(span->size)]);
+	__set_bit((cell - cell_at(span, 0)) / (span->size >> STMK_CELL_SHIFT), span->free);
+	if (unlikely(!span->used))
+		remove_span(heap, span);
+}

@@ -1,0 +1,86 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* The object table, which turns a ref into its latest version, and hands out refs. */
+#ifndef STMK_ENGINE_MEMORY_TABLE_H
+#define STMK_ENGINE_MEMORY_TABLE_H
+
+#include "store.h"
+
+#define STMK_ENTRIES_PER_PAGE	(PAGE_SIZE / sizeof(u64))
+
+/*
+ * Guarded by the region's lock. A free entry is 0. A reserved entry has the ref's
+ * generation with STMK_REF_INVALID set, and the number of its slot in the lower half.
+ */
+struct stmk_table {
+	struct stmk_store *store;
+	unsigned long *full;	/* a bit for each page that has no ref to give */
+	unsigned long nr_pages;
+	unsigned long nr_used;	/* pages */
+	u32 untouched;		/* no ref has had this index, or a later one */
+};
+
+int stmk_table_init(struct stmk_table *table, struct stmk_store *store);
+void stmk_table_destroy(struct stmk_table *table);
+int stmk_table_reserve(struct stmk_table *table, u32 owner, u64 *refs, u32 count);
+int stmk_table_prepare_name(struct stmk_table *table, u64 ref);
+void stmk_table_release(struct stmk_table *table, u32 index);
+struct stmk_page *stmk_table_get_page(struct stmk_table *table, unsigned long nr,
+				      enum stmk_use use);
+void stmk_table_put_page(struct stmk_table *table, unsigned long nr);
+
+/* table_copy.c */
+u32 stmk_table_refs(const struct stmk_table *table, u64 *next, u64 *refs, u32 room);
+u32 stmk_table_generations(const struct stmk_table *table, u64 *next, u32 *generations, u32 room);
+int stmk_table_raise(struct stmk_table *table, u64 span, u32 generation);
+int stmk_table_claim(struct stmk_table *table, u32 owner, const u64 *refs, u32 count);
+
+static inline u64 stmk_table_entries(const struct stmk_table *table)
+{
+	return (u64)table->nr_pages * STMK_ENTRIES_PER_PAGE;
+}
+
+/* For an index that is known to be taken. */
+static inline u64 *stmk_entry(const struct stmk_table *table, u32 index)
+{
+	return stmk_store_at(table->store, (table->store->table << PAGE_SHIFT) + 8ULL * index);
+}
+
+/* For any ref at all; NULL if it has no entry. Without the lock, only prefetch the result. */
+static inline const u64 *stmk_entry_peek(const struct stmk_table *table, u64 ref)
+{
+	u64 index = STMK_REF_INDEX(ref);
+	const u64 *page;
+
+	if (index >= stmk_table_entries(table))
+		return NULL;
+	index = array_index_nospec(index, stmk_table_entries(table));
+	page = stmk_page_peek(table->store, table->store->table + index / STMK_ENTRIES_PER_PAGE);
+	return page ? page + index % STMK_ENTRIES_PER_PAGE : NULL;
+}
+
+static inline u64 stmk_entry_value(const struct stmk_table *table, u64 ref)
+{
+	const u64 *entry = stmk_entry_peek(table, ref);
+
+	return entry ? *entry : 0;
+}
+
+/* The cell of @ref's latest version, or 0. */
+static inline u32 stmk_latest(const struct stmk_table *table, u64 ref)
+{
+	u64 entry = stmk_entry_value(table, ref);
+
+	return upper_32_bits(entry ^ ref) ? 0 : lower_32_bits(entry);
+}
+
+static inline u64 stmk_entry_for(u64 ref, u32 low)
+{
+	return (ref & ~0xffffffffULL) | low;
+}
+
+static inline bool stmk_is_reserved(const struct stmk_table *table, u64 ref, u32 owner)
+{
+	return stmk_entry_value(table, ref) == stmk_entry_for(ref | STMK_REF_INVALID, owner);
+}
+
+#endif

@@ -1,0 +1,78 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "refs.h"
+
+/* How many refs one call reserves, and how many a slot may hold. */
+#define RESERVE_BATCH	(STMK_BOUNCE_BYTES / sizeof(u64))
+#define RESERVE_MAX	(2 * STMK_WRITES_MAX)
+
+/* Gives up all but the newest @keep. Those that no commit has created are void for ever. */
+void stmk_refs_release(struct stmk_slot *slot, u32 keep)
+{
+	struct stmk_table *table = &slot->engine->table;
+	struct stmk_reserved *own = &slot->reserved;
+	u32 drop = own->refs.len - min(keep, own->refs.len), i;
+
+	stmk_assert_locked(slot->engine);
+	if (!drop)
+		return;
+	for (i = 0; i < drop; i++)
+		if (stmk_is_reserved(table, own->refs.at[i], slot->id))
+			stmk_table_release(table, lower_32_bits(own->refs.at[i]));
+	own->refs.len -= drop;
+	memmove(own->refs.at, own->refs.at + drop, own->refs.len * sizeof(u64));
+}
+
+/* Reserves new refs into the bounce buffer, or the refs that are @given there. Gives how many. */
+static int reserve_batch(struct stmk_slot *slot, u32 count, u32 keep, bool given)
+{
+	struct stmk_reserved *own = &slot->reserved;
+	struct stmk_engine *engine = slot->engine;
+	u64 *batch = slot->staging.bounce;
+	int got;
+
+	stmk_engine_lock(engine);
+	stmk_refs_release(slot, keep);
+	if (own->refs.len + count > RESERVE_MAX)
+		got = -E2BIG;
+	else if (stmk_vec_reserve(&own->refs, count))
+		got = -ENOMEM;
+	else if (given)
+		got = stmk_table_claim(&engine->table, slot->id, batch, count);
+	else
+		got = stmk_table_reserve(&engine->table, slot->id, batch, count);
+	if (got > 0) {
+		memcpy(own->refs.at + own->refs.len, batch, got * sizeof(u64));
+		own->refs.len += got;
+		own->claims |= given;
+	}
+	stmk_engine_unlock(engine);
+	return got;
+}
+
+/* Gives the caller new refs. On failure @refs is as it was. */
+int stmk_refs_reserve(struct stmk_slot *slot, struct stmk_refs *refs)
+{
+	int got = reserve_batch(slot, min_t(u32, refs->count, RESERVE_BATCH), refs->keep, false);
+
+	if (got < 0)
+		return got;
+	if (copy_to_user(u64_to_user_ptr(refs->refs), slot->staging.bounce, got * sizeof(u64)))
+		return -EFAULT;
+	refs->count = got;
+	return 0;
+}
+
+/* Reserves the refs that the caller names, as a restore must. */
+int stmk_refs_claim(struct stmk_slot *slot, struct stmk_refs *refs)
+{
+	u32 count = min_t(u32, refs->count, RESERVE_BATCH);
+	int got;
+
+	if (copy_from_user(slot->staging.bounce, u64_to_user_ptr(refs->refs), count * sizeof(u64)))
+		return -EFAULT;
+	got = reserve_batch(slot, count, refs->keep, true);
+	if (got < 0)
+		return got;
+	refs->count = got;
+	return 0;
+}
