@@ -99,7 +99,8 @@ void stmk_thread_estimate_stack(void)
 	if (stmk_thread.stack_size)
 		return;
 	top = is_first_thread() ? getauxval(AT_RANDOM) : (uintptr_t)&stmk_thread;
-	stmk_thread.stack_size = caa_min(top, default_stack_size);
+	/* A little lies above @top, and the estimate had better not reach into the next mapping. */
+	stmk_thread.stack_size = caa_min(top, default_stack_size - default_stack_size / 64);
 	stmk_thread.stack = top - stmk_thread.stack_size;
 }
 

@@ -44,14 +44,21 @@ static int tick_signal;
 
 static __thread bool has_signal_stack;
 
+static bool may_be_misled(struct stmk_tx *tx, void *unused __attribute__((unused)))
+{
+	return READ_ONCE(tx->attempt) && READ_ONCE(tx->took);
+}
+
 /* Gives the body that was interrupted, if it is doomed or comes to be by waiting. */
 static struct stmk_attempt *find_zombie(void)
 {
 	struct stmk_settle_args args = { .deadline = STMK_NO_DEADLINE };
 	int saved = errno, err = 0;
-	struct stmk_tx *tx;
+	struct stmk_tx *tx = NULL;
 
-	tx = READ_ONCE(stmk_thread.busy) ? NULL : stmk_caller_interrupted();
+	/* Most faults have nothing to do with us, and their stacks are best left alone. */
+	if (!READ_ONCE(stmk_thread.busy) && stmk_registry_walk(may_be_misled, NULL))
+		tx = stmk_caller_interrupted();
 	if (tx && tx->region && READ_ONCE(tx->attempt)) {
 		args.slot = tx->port.id;
 		do {
