@@ -130,7 +130,10 @@ static void fence_this_cpu(void *unused)
 	smp_mb();	/* in place of the one that a reader leaves out */
 }
 
-/* A reader that is not running went through a barrier when it was switched out. */
+/*
+ * A reader that is not running went through a full barrier when it was switched out. The
+ * scheduler promises that on every architecture, because membarrier(2) rests on it too.
+ */
 void stmk_env_fence(struct stmk_env *env)
 {
 	smp_mb();	/* the closed gate comes before the others' barriers */

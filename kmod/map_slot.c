@@ -12,7 +12,7 @@
  * struct mapped_slot - a slot and who has it
  * @slot:   the engine's side
  * @member: what it was mapped through
- * @mm:     the only address space that may use it; never dereferenced
+ * @mm:     the only address space that may use it; it outlives the mapping, so is not held
  * @pid:    its process, held for as long as the engine may name it
  * @memcg:  its cgroup, likewise
  * @user:   whose quota it counts against
