@@ -35,20 +35,29 @@ static inline void vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, vm_f
 #endif
 
 /* Older kernels do not export put_ipc_ns(). */
-#define stmk_ns_put(ipc)	((ipc)->ns.ops->put(&(ipc)->ns))
+static inline void stmk_ns_put(struct ipc_namespace *ipc)
+{
+	ipc->ns.ops->put(&ipc->ns);
+}
 
 /* The accessor came with 6.18. */
+static inline unsigned int stmk_ns_refs(struct ipc_namespace *ipc)
+{
 #ifdef ns_ref_read
-#define stmk_ns_refs(ipc)	ns_ref_read(ipc)
+	return ns_ref_read(ipc);
 #else
-#define stmk_ns_refs(ipc)	refcount_read(&(ipc)->ns.count)
+	return refcount_read(&ipc->ns.count);
 #endif
+}
 
 /* From 6.19 a namespace is "active" while a task, a descriptor or a bind mount has it. */
+static inline bool stmk_ns_is_active(struct ipc_namespace *ipc)
+{
 #ifdef ns_ref_active_read
-#define stmk_ns_is_active(ipc)	(ns_ref_active_read(ipc) != 0)
+	return ns_ref_active_read(ipc);
 #else
-#define stmk_ns_is_active(ipc)	false
+	return false;
 #endif
+}
 
 #endif

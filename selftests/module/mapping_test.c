@@ -56,7 +56,7 @@ static uint64_t status_kb(const char *key)
 	return guest_number("/proc/self/status", key);
 }
 
-static uint64_t childs_page_tables_kb(void)
+static uint64_t page_tables_of_a_child_kb(void)
 {
 	uint64_t *kb = workers_shared(sizeof(*kb));
 	pid_t child = fork();
@@ -79,12 +79,12 @@ static int discard(fixture_t *self)
 
 TEST_F(mapping, fork_copies_none_of_the_stores_page_tables)
 {
-	uint64_t childs = childs_page_tables_kb(), ours = status_kb("VmPTE:");
+	uint64_t before = page_tables_of_a_child_kb(), ours = status_kb("VmPTE:");
 
 	for (size_t at = 0; at < STORE_BYTES; at += MIB)
 		(void)*(const volatile char *)(self->store + at);
 	ASSERT_GT(status_kb("VmPTE:"), ours + STORE_BYTES / getpagesize() * 7 / 1024);
-	EXPECT_LE(childs_page_tables_kb(), childs + SLACK_KB);
+	EXPECT_LE(page_tables_of_a_child_kb(), before + SLACK_KB);
 }
 
 static int use_the_inherited_store(fixture_t *self)
