@@ -10,6 +10,58 @@
  * Resuming moves the stack pointer before it copies, so that a signal's frame
  * lands below the copy.
  */
+
+/*
+ * The linker gives a program a protection only if each of its objects has a note that
+ * promises it. The compiler adds that to C files; here it takes the same options.
+ */
+#if defined(__x86_64__) || defined(__i386__)
+
+#include <cet.h>
+#define LANDING_PAD	_CET_ENDBR
+
+#elif defined(__aarch64__)
+
+#ifdef __ARM_FEATURE_BTI_DEFAULT
+#define FEATURE_BTI	1
+#define LANDING_PAD	hint #34	/* bti c */
+#else
+#define FEATURE_BTI	0
+#define LANDING_PAD
+#endif
+
+#if !defined(__ARM_FEATURE_PAC_DEFAULT)
+#define FEATURE_PAC	0
+#define SIGN_RETURN
+#define CHECK_RETURN
+#elif __ARM_FEATURE_PAC_DEFAULT & 1
+#define FEATURE_PAC	2
+#define SIGN_RETURN	hint #25; .cfi_negate_ra_state			/* paciasp */
+#define CHECK_RETURN	hint #29; .cfi_negate_ra_state			/* autiasp */
+#else
+#define FEATURE_PAC	2
+#define SIGN_RETURN	.cfi_b_key_frame; hint #27; .cfi_negate_ra_state	/* pacibsp */
+#define CHECK_RETURN	hint #31; .cfi_negate_ra_state			/* autibsp */
+#endif
+
+/* Under a guarded control stack no stack is switched, which keeps that promise. */
+#ifdef __ARM_FEATURE_GCS_DEFAULT
+#define FEATURE_GCS	4
+#else
+#define FEATURE_GCS	0
+#endif
+
+#if FEATURE_BTI || FEATURE_PAC || FEATURE_GCS
+	.section .note.gnu.property, "a", %note
+	.p2align 3
+	.word	4, 16, 5		/* the sizes of the name and the rest; NT_GNU_PROPERTY_TYPE_0 */
+	.asciz	"GNU"
+	.word	0xc0000000, 4		/* GNU_PROPERTY_AARCH64_FEATURE_1_AND, and its size */
+	.word	FEATURE_BTI | FEATURE_PAC | FEATURE_GCS, 0
+#endif
+
+#endif
+
 .macro function name
 	.text
 	.globl	\name
@@ -18,6 +70,7 @@
 	.p2align 4
 \name:
 	.cfi_startproc
+	LANDING_PAD
 .endm
 
 .macro end name
@@ -26,8 +79,6 @@
 .endm
 
 #if defined(__x86_64__)
-
-#include <cet.h>
 
 function stmk_switch_is_possible
 	xor	%ecx, %ecx
@@ -88,6 +139,7 @@ function stmk_switch_is_possible
 end stmk_switch_is_possible
 
 function stmk_switch_call
+	SIGN_RETURN
 	stp	x29, x30, [sp, #-16]!
 	.cfi_def_cfa_offset 16
 	.cfi_offset x29, -16
@@ -101,6 +153,7 @@ function stmk_switch_call
 	.cfi_def_cfa sp, 0
 	.cfi_restore x29
 	.cfi_restore x30
+	CHECK_RETURN
 	ret
 end stmk_switch_call
 
@@ -117,7 +170,9 @@ end stmk_switch_call
 	\op	d14, d15, [sp, #144]
 .endm
 
+/* A copy goes back to the address that it came from, so its signatures still hold. */
 function stmk_stack_capture
+	SIGN_RETURN
 	sub	sp, sp, #160
 	.cfi_def_cfa_offset 160
 	registers stp
@@ -132,6 +187,7 @@ function stmk_stack_capture
 	add	sp, sp, #160
 	.cfi_def_cfa_offset 0
 	.cfi_restore x30
+	CHECK_RETURN
 	ret
 end stmk_stack_capture
 
