@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Turning the write set into one ioctl. */
+#include "checker.h"
 #include "tx.h"
 
 static int request_adds(struct stmk_tx *tx, const struct stmk_change *change)
@@ -35,6 +36,18 @@ static int make_request(struct stmk_tx *tx)
 	return err ?: tx->request.len > STMK_WRITES_MAX ? -E2BIG : 0;
 }
 
+static __attribute__((noinline)) int commit_forwarding(struct stmk_tx *tx,
+						       struct stmk_commit_args *args)
+{
+	int err;
+
+	stmk_checker_source_commits(tx->region->info.id);
+	err = stmk_tx_call(tx, STMK_IOC_COMMIT, args);
+	if (!err && tx->took)
+		stmk_checker_sources_committed(tx->region->info.id);
+	return err;
+}
+
 static int send_request(struct stmk_tx *tx)
 {
 	struct stmk_commit_args own = {
@@ -49,7 +62,8 @@ static int send_request(struct stmk_tx *tx)
 		stmk_supply_order(&tx->supply, &own.refs);
 	if (unlikely(tx->recorder))
 		args = stmk_record_commit(tx->recorder, &own);
-	err = stmk_tx_call(tx, STMK_IOC_COMMIT, args);
+	err = unlikely(tx->mode == STMK_TX_FORWARD) ? commit_forwarding(tx, args) :
+						      stmk_tx_call(tx, STMK_IOC_COMMIT, args);
 	if (likely(!err))
 		tx->supply.len += args->refs.count;
 	stmk_tx_end(tx, err ? RECORD_ABORTED : RECORD_COMMITTED, true);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Reading objects. The internal calls make their errors stick. */
+#include "checker.h"
 #include "tx.h"
 
 static int read_by_kernel(struct stmk_tx *tx, uint64_t ref, uint32_t flags,
@@ -40,6 +41,8 @@ int stmk_tx_fetch(struct stmk_tx *tx, uint64_t ref, uint32_t flags, struct stmk_
 		ret = read_by_kernel(tx, ref, flags, object);
 	if (ret)
 		return ret;
+	if (unlikely(tx->region->checked))
+		stmk_checker_read(tx->region->info.id, ref, object->data, object->size);
 	if (object->stamp == STMK_STAMP_FORWARDED)
 		return stmk_forward_took(tx, ref, object);
 	if (tx->recorder)

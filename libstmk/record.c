@@ -9,11 +9,15 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "cancel.h"
+#include "checker.h"
+#include "fd.h"
+#include "mapping.h"
 #include "record.h"
 
 #define FIRST_BYTES	4096
@@ -103,18 +107,58 @@ static int claim_space(int fd, size_t from, size_t to)
 	return err;
 }
 
+/* To pass RLIMIT_FSIZE would end the program with SIGXFSZ. */
+static int check_size(size_t size)
+{
+	struct rlimit limit;
+
+	return !getrlimit(RLIMIT_FSIZE, &limit) && size > limit.rlim_cur ? -EFBIG : 0;
+}
+
+/*
+ * Takes those of descriptors 0 to 2 that are free, and gives them as a mask. If a file had
+ * one even for a moment, another thread's message could land in the recording.
+ */
+static unsigned int plug_stdio(void)
+{
+	unsigned int plugs = 0;
+	int fd;
+
+	/* Like a closed descriptor, one with O_PATH gives EBADF to read() and write(). */
+	while ((fd = open("/", O_PATH | O_CLOEXEC)) >= 0 && fd < STMK_FD_MIN)
+		plugs |= 1U << fd;
+	if (fd >= 0)
+		close(fd);
+	return plugs;
+}
+
+/* Opens the file, or makes it and so completes its name. */
+static int open_file(struct recorder *r, bool create)
+{
+	unsigned int plugs = plug_stdio();
+	int fd = stmk_fd_keep(create ? mkostemps(r->path, strlen(RECORD_SUFFIX), O_CLOEXEC) :
+				       open(r->path, O_RDWR | O_CLOEXEC | O_NOFOLLOW));
+
+	for (int plug = 0; plug < STMK_FD_MIN; plug++)
+		if (plugs & 1U << plug)
+			close(plug);
+	return fd;
+}
+
 /* Space is claimed first, since a full disk would otherwise be a SIGBUS. */
 static int map_file(struct recorder *r, int fd, size_t size)
 {
-	int err = claim_space(fd, r->size, size);
+	int err = check_size(size) ?: -claim_space(fd, r->size, size);
 	void *map;
 
 	if (err)
-		return -err;
-	map = r->header ? mremap(r->header, r->size, size, MREMAP_MAYMOVE) :
-			  mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+		return err;
+	/* ThreadSanitizer would not see mremap() hand one thread's addresses to another. */
+	map = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
 	if (map == MAP_FAILED)
-		return -errno;
+		return stmk_mapping_error();
+	if (r->header)
+		munmap(r->header, r->size);
 	r->header = map;
 	r->size = size;
 	return 0;
@@ -140,8 +184,8 @@ static bool make_room(struct recorder *r, uint64_t nr_entries, uint64_t bytes)
 	if (need <= SIZE_MAX / 2) {
 		STMK_NO_CANCEL();
 
-		fd = open(r->path, O_RDWR | O_CLOEXEC | O_NOFOLLOW);
-		err = fd < 0 ? -errno : map_file(r, fd, need & ~(uint64_t)(FIRST_BYTES - 1));
+		fd = open_file(r, false);
+		err = fd < 0 ? fd : map_file(r, fd, need & ~(uint64_t)(FIRST_BYTES - 1));
 		if (fd >= 0)
 			close(fd);
 	}
@@ -220,12 +264,13 @@ static int create_file(struct recorder *r, const char *dir, const struct record_
 	*slash = '\0';
 	err = access(r->path, F_OK) ? make_directories(r->path) : 0;
 	*slash = '/';
+	err = err ?: check_size(FIRST_BYTES);
 	if (err)
 		return err;
 
-	fd = mkostemps(r->path, strlen(RECORD_SUFFIX), O_CLOEXEC);
+	fd = open_file(r, true);
 	if (fd < 0)
-		return -errno;
+		return fd;
 	/* Before it grows, so that a kill leaves it either empty or valid. */
 	errno = ENOSPC;
 	err = write(fd, header, sizeof(*header)) == sizeof(*header) ? map_file(r, fd, FIRST_BYTES) :
@@ -253,7 +298,9 @@ int stmk_record_open(uint64_t region, uint32_t order, struct recorder **recorder
 		return -ENOMEM;
 	r->pid = getpid();
 	header.pid = r->pid;
+	stmk_checker_pause();
 	err = create_file(r, dir, &header);
+	stmk_checker_resume();
 	if (err) {
 		fprintf(stderr, "libstmk: cannot record in %s, as STMK_RECORD asks: %s\n", dir,
 			strerror(-err));

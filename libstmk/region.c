@@ -8,6 +8,9 @@
 #include <unistd.h>
 
 #include "cancel.h"
+#include "checker.h"
+#include "fd.h"
+#include "mapping.h"
 #include "registry.h"
 
 #define KERNEL_FLAGS	(STMK_O_CREAT | STMK_O_EXCL | STMK_O_RDONLY | STMK_O_TEMPORARY)
@@ -23,11 +26,11 @@ STMK_SAME(sizeof(struct stmk_stats), sizeof(struct stmk_counts));
 
 int stmk_device_call(unsigned int cmd, void *arg)
 {
-	int fd = open(STMK_DEVICE, O_RDWR | O_CLOEXEC), ret;
+	int fd = stmk_fd_keep(open(STMK_DEVICE, O_RDWR | O_CLOEXEC)), ret;
 
 	/* From the ioctl, -ENOENT means that there is no such region. */
 	if (fd < 0)
-		return errno == ENOENT || errno == ENXIO ? -ENODEV : -errno;
+		return fd == -ENOENT || fd == -ENXIO ? -ENODEV : fd;
 	ret = ioctl(fd, cmd, arg);
 	if (ret < 0)
 		ret = -errno;
@@ -35,8 +38,8 @@ int stmk_device_call(unsigned int cmd, void *arg)
 	return ret;
 }
 
-STMK_HOT int stmk_region_call(struct stmk_region *region, const struct stmk_port *port,
-			      unsigned int cmd, void *arg)
+static __always_inline int call(struct stmk_region *region, const struct stmk_port *port,
+				unsigned int cmd, void *arg)
 {
 	int ret;
 
@@ -50,6 +53,30 @@ STMK_HOT int stmk_region_call(struct stmk_region *region, const struct stmk_port
 	return ret;
 }
 
+static __attribute__((noinline, cold)) int call_checked(struct stmk_region *region,
+							const struct stmk_port *port,
+							unsigned int cmd, void *arg)
+{
+	int err;
+
+	stmk_checker_before_call(region->info.id, cmd, arg);
+	if (region->env)
+		stmk_checker_pause();
+	err = call(region, port, cmd, arg);
+	if (region->env)
+		stmk_checker_resume();
+	if (!err)
+		stmk_checker_after_call(region->info.id, cmd, arg);
+	return err;
+}
+
+STMK_HOT int stmk_region_call(struct stmk_region *region, const struct stmk_port *port,
+			      unsigned int cmd, void *arg)
+{
+	return unlikely(region->checked) ? call_checked(region, port, cmd, arg) :
+					   call(region, port, cmd, arg);
+}
+
 int stmk_port_open(struct stmk_region *region, struct stmk_port *port)
 {
 	struct stmk_slot_args args = {};
@@ -59,14 +86,16 @@ int stmk_port_open(struct stmk_region *region, struct stmk_port *port)
 	if (region->dead)
 		return -EBADF;
 	if (region->env) {
+		stmk_checker_pause();
 		err = stmk_local_slot_open(region->env, &port->local, &page);
+		stmk_checker_resume();
 		port->page = err ? NULL : page;
 		return err;
 	}
 	page = mmap(NULL, region->info.slot_bytes, PROT_READ | PROT_WRITE, MAP_SHARED, region->fd,
 		    STMK_OFFSET_SLOT);
 	if (page == MAP_FAILED)
-		return -errno;
+		return stmk_mapping_error();
 	port->page = page;
 	args.address = (uintptr_t)page;
 	err = stmk_region_call(region, NULL, STMK_IOC_SLOT, &args);
@@ -78,10 +107,12 @@ int stmk_port_open(struct stmk_region *region, struct stmk_port *port)
 
 void stmk_port_close(struct stmk_region *region, struct stmk_port *port)
 {
+	stmk_checker_pause();
 	if (port->local)
 		stmk_local_slot_close(port->local);
 	else
 		munmap(port->page, region->info.slot_bytes);
+	stmk_checker_resume();
 	*port = (struct stmk_port){};
 }
 
@@ -106,36 +137,35 @@ static int take_options(const struct stmk_options *options, struct stmk_open_arg
 
 static int open_shared(struct stmk_region *region, bool plain)
 {
-	void *store = MAP_FAILED;
-	int err = -ENOMEM;
+	/* The module lets every address of the store be read. */
+	static const struct stmk_extent whole = { UINT64_MAX, UINT64_MAX };
+	int fd = stmk_device_call(STMK_IOC_OPEN, &region->info);
+	void *store;
 
-	region->fd = stmk_device_call(STMK_IOC_OPEN, &region->info);
+	/* The device's descriptor has just been closed, so there is a number to move to. */
+	region->fd = fd < 0 ? fd : stmk_fd_keep(fd);
 	if (region->fd < 0)
 		return region->fd;
-	if (plain || region->info.layout != STMK_LAYOUT)
+	if (plain || region->info.layout != STMK_LAYOUT || region->info.store_bytes > SIZE_MAX)
 		return 0;
-	if (region->info.store_bytes <= SIZE_MAX) {
-		store = mmap(NULL, region->info.store_bytes, PROT_READ, MAP_SHARED, region->fd,
-			     STMK_OFFSET_STORE);
-		err = store == MAP_FAILED ? -errno : 0;
-	}
-	if (!err)
-		region->store = store;
-	/* With no room for it in this address space, the plain ioctls still work. */
-	if (!err || err == -ENOMEM)
-		return 0;
-	close(region->fd);
-	return err;
+	store = mmap(NULL, region->info.store_bytes, PROT_READ, MAP_SHARED, region->fd,
+		     STMK_OFFSET_STORE);
+	/* Whatever stood in its way, the plain ioctls still work. */
+	region->store = store == MAP_FAILED ? NULL : store;
+	region->extent = &whole;
+	return 0;
 }
 
 static int open_local(struct stmk_region *region, bool plain)
 {
-	int err = stmk_local_open(&region->info, &region->env, &region->store);
+	int err = stmk_local_open(&region->info, plain, &region->env);
 
+	if (err)
+		return err;
 	region->fd = -1;
-	if (plain)
-		region->store = NULL;
-	return err;
+	region->store = stmk_local_store(region->env);
+	region->extent = stmk_local_extent(region->env);
+	return 0;
 }
 
 int stmk_open(const char *name, unsigned int flags, const struct stmk_options *options,
@@ -162,13 +192,17 @@ int stmk_open(const char *name, unsigned int flags, const struct stmk_options *o
 		return -ENOMEM;
 	region->info = args;
 	region->writable = !(flags & STMK_O_RDONLY);
+	region->checked = stmk_checker_is_present();
+	stmk_checker_pause();
 	err = (flags & STMK_O_LOCAL ? open_local : open_shared)(region, flags & STMK_O_PLAIN);
+	stmk_checker_resume();
 	if (err) {
 		free(region);
 		return err;
 	}
 	stmk_registry_add_region(region);
 	*opened = region;
+	stmk_checker_define(opened, sizeof(*opened));
 	return 0;
 }
 
@@ -181,7 +215,9 @@ void stmk_close(struct stmk_region *region)
 		return;
 	stmk_registry_remove_region(region);
 	if (region->env) {
+		stmk_checker_pause();
 		stmk_local_close(region->env);
+		stmk_checker_resume();
 	} else {
 		if (region->store)
 			munmap((void *)region->store, region->info.store_bytes);

@@ -17,8 +17,10 @@
  * @fd:       the region's descriptor; -1 for a local one
  * @env:      a local one's engine
  * @store:    NULL if its layout is not to be used
+ * @extent:   how much of @store can be read
  * @info:     what STMK_IOC_OPEN said of it
  * @writable: it may commit
+ * @checked:  a checker is watching the program; see checker.h
  * @dead:     it is local to the process that forked this one
  * @waits:    from stmk_set_waits()
  * @link:     the registry's
@@ -28,8 +30,10 @@ struct stmk_region {
 	int fd;
 	struct stmk_env *env;
 	const void *store;
+	const struct stmk_extent *extent;
 	struct stmk_open_args info;
 	bool writable;
+	bool checked;
 	bool dead;
 	unsigned int waits;
 	struct cds_list_head link;

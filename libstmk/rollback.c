@@ -222,10 +222,9 @@ static int run_on_stack(struct stmk_tx *tx)
 /* Runs @body, and gives its value. If the transaction is over by then, its error says how. */
 int stmk_rollback_run(struct stmk_tx *tx, stmk_body *body, void *arg, struct stmk_tries *tries)
 {
-	int err = tx->checkpoints ? 0 : create(tx);
-
-	if (err)
-		return stmk_tx_fail(tx, err);
+	/* With no stack to copy, the body runs on the caller's, and restarts. */
+	if (!tx->checkpoints && create(tx))
+		return body(tx, arg);
 	tx->rollback = tx->checkpoints;
 	tx->rollback->body = body;
 	tx->rollback->arg = arg;

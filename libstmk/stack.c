@@ -1,13 +1,17 @@
 // SPDX-License-Identifier: MIT
-#include <errno.h>
 #include <stmk.h>
 #include <string.h>
-#include <sys/mman.h>
 
+#include "checker.h"
+#include "mapping.h"
+#include "sanitizer.h"
 #include "stack.h"
 #include "switch.h"
 
 #define GUARD_BYTES	(1 << 20)
+/* Inaccessible too, so that the kernel never merges the stack with the program's next mapping. */
+#define CAP_BYTES	(64 << 10)
+#define ALL_BYTES	(GUARD_BYTES + STMK_STACK_BYTES + CAP_BYTES)
 
 struct visit {
 	void (*fn)(void *arg);
@@ -23,31 +27,44 @@ int stmk_stack_capture(stmk_stack_keeper *keep, void *arg)
 }
 #endif
 
+/* Whether part of each frame is kept off the stack, where a copy of the stack would miss it. */
+static bool frames_are_split(void)
+{
+	/* With detect_stack_use_after_return, a frame's variables are on a fake stack. */
+	if (__asan_get_current_fake_stack && __asan_get_current_fake_stack())
+		return true;
+	/* These keep a second call stack, a second data stack, or the state of each byte. */
+	return STMK_SHADOW_CALL_STACK || __tsan_init || __safestack_init || __msan_init ||
+	       __hwasan_init;
+}
+
 bool stmk_stack_is_usable(void)
 {
-	/* With detect_stack_use_after_return, a frame's variables are not on the stack. */
-	return stmk_switch_is_possible() &&
-	       !(__asan_get_current_fake_stack && __asan_get_current_fake_stack());
+	return stmk_switch_is_possible() && !frames_are_split();
 }
 
 int stmk_stack_create(struct stmk_stack *stack)
 {
-	char *guard = mmap(NULL, GUARD_BYTES + STMK_STACK_BYTES, PROT_NONE,
-			   MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_STACK, -1, 0);
+	char *guard = stmk_mapping_reserve(ALL_BYTES, MAP_PRIVATE | MAP_STACK);
+	int err;
 
 	if (guard == MAP_FAILED)
-		return -ENOMEM;
+		return stmk_mapping_error();
 	stack->bottom = guard + GUARD_BYTES;
 	stack->top = stack->bottom + STMK_STACK_BYTES;
-	if (!mprotect(stack->bottom, STMK_STACK_BYTES, PROT_READ | PROT_WRITE))
-		return 0;
-	stmk_stack_destroy(stack);
-	return -ENOMEM;
+	stack->checker_id = stmk_checker_add_stack(stack->bottom, stack->top);
+	/* MAP_STACK implies this only from Linux 6.7. */
+	madvise(guard, ALL_BYTES, MADV_NOHUGEPAGE);
+	err = stmk_mapping_open_sparse(stack->bottom, STMK_STACK_BYTES);
+	if (err)
+		stmk_stack_destroy(stack);
+	return err;
 }
 
 void stmk_stack_destroy(struct stmk_stack *stack)
 {
-	munmap(stack->bottom - GUARD_BYTES, GUARD_BYTES + STMK_STACK_BYTES);
+	stmk_checker_remove_stack(stack->checker_id);
+	munmap(stack->bottom - GUARD_BYTES, ALL_BYTES);
 }
 
 static void arrive(void *arg)

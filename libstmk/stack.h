@@ -12,6 +12,7 @@
 struct stmk_stack {
 	char *bottom;
 	char *top;
+	unsigned int checker_id;
 };
 
 /* The used part of the stack starts at @sp. */

@@ -6,6 +6,7 @@
  */
 #include <errno.h>
 
+#include "checker.h"
 #include "clock.h"
 #include "view.h"
 
@@ -24,6 +25,36 @@ struct cursor {
 	uint32_t size;
 };
 
+/* Learns how much of the store can be read. In a local region that grows. */
+static __attribute__((noinline, cold)) void measure(struct stmk_view *view)
+{
+	const struct stmk_region *region = view->region;
+	const struct stmk_header *header = view->header;
+	/* Both pair with the release that follows the growth. */
+	uint64_t table = smp_load_acquire(&region->extent->table) - header->table;
+	uint64_t heap = smp_load_acquire(&region->extent->heap);	/* see above */
+
+	view->known = caa_min(table / sizeof(*view->table), (uint64_t)header->nr_entries);
+	view->heap_size = caa_min(heap, (uint64_t)(region->info.store_bytes - header->heap));
+	view->nr_refs = stmk_checker_needs_reads() ? STMK_NAME_BUCKETS : view->known;
+}
+
+static inline bool is_in_table(struct stmk_view *view, uint64_t index)
+{
+	if (likely(index < view->known))
+		return true;
+	measure(view);
+	return index < view->known;
+}
+
+static inline bool is_in_heap(struct stmk_view *view, uint64_t offset)
+{
+	if (likely(offset < view->heap_size))
+		return true;
+	measure(view);
+	return offset < view->heap_size;
+}
+
 void stmk_view_init(struct stmk_view *view, struct stmk_region *region,
 		    const struct stmk_port *port)
 {
@@ -35,11 +66,10 @@ void stmk_view_init(struct stmk_view *view, struct stmk_region *region,
 		.header = header,
 		.page = port->page,
 		.full = STMK_LOG_SPAN,
-		.nr_refs = header->nr_entries,
-		.heap_size = region->info.store_bytes - header->heap,
 		.region = region,
 		.port = port,
 	};
+	measure(view);
 }
 
 static int call_sync(const struct stmk_view *view, uint32_t flags)
@@ -189,29 +219,29 @@ STMK_HOT int stmk_view_begin_snapshot(struct stmk_view *view)
 	return 0;
 }
 
-static void seek(const struct stmk_view *view, struct cursor *at, uint32_t cell)
+static inline void seek(struct stmk_view *view, struct cursor *at, uint32_t cell)
 {
 	uint64_t offset = (uint64_t)cell << STMK_CELL_SHIFT;
 
 	*at = (struct cursor){};
-	if (!cell || offset >= view->heap_size)
+	if (!cell || !is_in_heap(view, offset))
 		return;
 	at->version = (const void *)(view->heap + offset);
 	at->stamp = READ_ONCE(at->version->stamp);
 	at->size = READ_ONCE(at->version->size);
 }
 
-static void seek_latest(const struct stmk_view *view, struct cursor *at, uint64_t ref)
+static inline void seek_latest(struct stmk_view *view, struct cursor *at, uint64_t ref)
 {
 	uint64_t index = STMK_REF_INDEX(ref);
 	/* Pairs with the release that linked the version. */
-	uint64_t entry = index < view->nr_refs ? smp_load_acquire(&view->table[index]) : 0;
+	uint64_t entry = is_in_table(view, index) ? smp_load_acquire(&view->table[index]) : 0;
 
 	seek(view, at, (entry ^ ref) >> 32 ? 0 : entry);
 }
 
 /* Fails if the gate has moved, since reused memory can form a loop. */
-static bool seek_older(const struct stmk_view *view, struct cursor *at)
+static bool seek_older(struct stmk_view *view, struct cursor *at)
 {
 	/* Pairs with the release that linked a version in the past. */
 	seek(view, at, smp_load_acquire(&at->version->older));
@@ -330,7 +360,7 @@ void stmk_view_await_commit(const struct stmk_view *view, uint64_t until)
 }
 
 /* Whether the version's writer follows the reader by its stamps alone. */
-static bool plainly_follows(const struct stmk_view *view, const struct cursor *at)
+static bool plainly_follows(struct stmk_view *view, const struct cursor *at)
 {
 	uint64_t offset = (const char *)at->version - view->heap + STMK_TRAILER_AT(at->size);
 	const struct stmk_trailer *trailer;
@@ -338,7 +368,7 @@ static bool plainly_follows(const struct stmk_view *view, const struct cursor *a
 	if (at->stamp > view->marks.limit || at->stamp == view->marks.first)
 		return true;
 	if (at->stamp < view->marks.first || view->region->info.order != STMK_REGION_REAL_TIME ||
-	    offset >= view->heap_size)
+	    !is_in_heap(view, offset))
 		return false;
 	trailer = (const void *)(view->heap + offset);
 	return at->stamp - READ_ONCE(trailer->age) >= view->marks.first;
@@ -425,7 +455,7 @@ int stmk_view_read(struct stmk_view *view, uint64_t ref, struct stmk_object *obj
 }
 
 /* The size of the latest version. This is no read: the commit checks again. */
-uint32_t stmk_view_peek(const struct stmk_view *view, uint64_t ref)
+uint32_t stmk_view_peek(struct stmk_view *view, uint64_t ref)
 {
 	struct cursor at;
 	uint64_t gate;

@@ -28,8 +28,9 @@
  * @refreshed: @head as of the last refresh
  * @clock:     likewise
  * @marks:     likewise: the kernel's, with what the undrained reads add
- * @nr_refs:   entries in @table
- * @heap_size: bytes in @heap
+ * @nr_refs:   entries in @table that the fast paths may load
+ * @known:     entries in @table that are known to be readable
+ * @heap_size: bytes in @heap, likewise
  * @region:    for the calls to the kernel
  * @port:      likewise
  */
@@ -52,6 +53,7 @@ struct stmk_view {
 	uint64_t clock;
 	struct stmk_marks marks;
 	uint64_t nr_refs;
+	uint64_t known;
 	uint64_t heap_size;
 	struct stmk_region *region;
 	const struct stmk_port *port;
@@ -76,7 +78,7 @@ int stmk_view_read(struct stmk_view *view, uint64_t ref, struct stmk_object *obj
 bool stmk_view_finds_stale(struct stmk_view *view);
 void stmk_view_await_commit(const struct stmk_view *view, uint64_t until);
 int stmk_view_resume(struct stmk_view *view);
-uint32_t stmk_view_peek(const struct stmk_view *view, uint64_t ref);
+uint32_t stmk_view_peek(struct stmk_view *view, uint64_t ref);
 
 static inline bool stmk_reads_past(uint32_t mode)
 {

@@ -49,7 +49,7 @@ typedef __s64 s64;
 #define BIT(n)			(1UL << (n))
 #define BIT_ULL(n)		(1ULL << (n))
 #define BUILD_BUG_ON(cond)	static_assert(!(cond), #cond)
-#define WARN_ON_ONCE(cond)	({ bool wrong_ = (cond); assert(!wrong_); wrong_; })
+#define WARN_ON_ONCE(cond)	stmk_shim_warn_on(cond, #cond)
 #define DIV_ROUND_UP(n, d)	(((n) + (d) - 1) / (d))
 #define ALIGN(n, a)		(((n) + ((typeof(n))(a) - 1)) & ~((typeof(n))(a) - 1))
 #define upper_32_bits(n)	((u32)((u64)(n) >> 32))
@@ -75,6 +75,16 @@ typedef __s64 s64;
 #define max3(a, b, c)		max(max(a, b), c)
 #define clamp(n, low, high)	min(max(n, low), high)
 #define swap(a, b)		do { typeof(a) t_ = (a); (a) = (b); (b) = t_; } while (0)
+
+/* The engine recovers from what it warns of, so this does nothing. A test replaces it. */
+void stmk_shim_warn(const char *condition);
+
+static inline bool stmk_shim_warn_on(bool wrong, const char *condition)
+{
+	if (unlikely(wrong))
+		stmk_shim_warn(condition);
+	return wrong;
+}
 
 static inline void stmk_shim_fetch_to_write(const void *address)
 {
@@ -211,16 +221,19 @@ void stmk_shim_fill(unsigned long *map, unsigned long from, unsigned long count,
 bool stmk_shim_should_fail(size_t bytes);
 void *stmk_shim_alloc(size_t count, size_t size, bool zero);
 void *stmk_shim_alloc_pages(size_t size);
+/* The engine has only slots from __vmalloc(), so vfree() knows the size. */
+void *stmk_shim_map_slot(size_t size);
+void stmk_shim_unmap_slot(void *slot, size_t size);
 
 #define kmalloc(size, gfp)		stmk_shim_alloc(1, size, false)
 #define kzalloc(size, gfp)		stmk_shim_alloc(1, size, true)
 #define kcalloc(count, size, gfp)	stmk_shim_alloc(count, size, true)
 #define kvcalloc(count, size, gfp)	stmk_shim_alloc(count, size, true)
 #define kvmalloc_array(count, size, gfp) stmk_shim_alloc(count, size, false)
-#define __vmalloc(size, gfp)		stmk_shim_alloc_pages(size)
+#define __vmalloc(size, gfp)		stmk_shim_map_slot(size)
 #define kfree				free
 #define kvfree				free
-#define vfree				free
+#define vfree(slot)			stmk_shim_unmap_slot(slot, STMK_SLOT_BYTES)
 
 /* User memory. Of the bad addresses, only NULL can be told. */
 

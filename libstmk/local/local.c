@@ -2,20 +2,29 @@
 /* The engine's environment for STMK_O_LOCAL: what kmod/ is to it in the kernel. */
 #include <linux/futex.h>
 #include <linux/membarrier.h>
-#include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include "../../kmod/engine/engine.h"
+#include "../mapping.h"
 #include "local.h"
+#include "pages.h"
 
-/* The engine writes the store through one mapping, and the caller reads it through another. */
+/* Thousands of times as long as a CPU holds back a store. */
+#define SETTLE_NS	(20 * NSEC_PER_MSEC)
+
+/**
+ * struct stmk_env - a local region
+ * @engine:   its state
+ * @writable: it may commit
+ * @forces:   membarrier() works, so readers need not fence for themselves
+ * @pages:    its store
+ */
 struct stmk_env {
 	struct stmk_engine *engine;
-	void *store;
-	void *view;
-	size_t bytes;
 	bool writable;
+	bool forces;
+	struct stmk_pages pages;
 };
 
 void (*stmk_local_entry_hook)(void);
@@ -25,7 +34,7 @@ void *stmk_env_add_page(struct stmk_env *env, unsigned long index, bool grows)
 {
 	if (stmk_shim_should_fail(PAGE_SIZE))
 		return ERR_PTR(-ENOMEM);
-	return env->store + (index << PAGE_SHIFT);
+	return stmk_pages_add(&env->pages, index);
 }
 
 void stmk_env_show_pages(struct stmk_env *env, unsigned long index, unsigned long count)
@@ -37,13 +46,9 @@ int stmk_env_add_overhead(struct stmk_env *env, bool grows)
 	return stmk_shim_should_fail(PAGE_SIZE) ? -ENOMEM : 0;
 }
 
-/* This zeroes the parts of larger pages too. */
 void stmk_env_remove_pages(struct stmk_env *env, unsigned long index, unsigned long count)
 {
-	void *start = env->store + (index << PAGE_SHIFT);
-
-	if (getpagesize() != PAGE_SIZE || madvise(start, count << PAGE_SHIFT, MADV_REMOVE))
-		memset(start, 0, count << PAGE_SHIFT);
+	stmk_pages_remove(&env->pages, index, count);
 }
 
 /* A library should start no thread, so only commits and stmk_gc() collect. */
@@ -63,7 +68,7 @@ static int membarrier(int cmd)
 
 bool stmk_env_book_fence(struct stmk_env *env)
 {
-	return true;
+	return env->forces;
 }
 
 bool stmk_env_has_fences(void)
@@ -71,11 +76,37 @@ bool stmk_env_has_fences(void)
 	return true;
 }
 
+/*
+ * Does membarrier()'s job slowly, by taking each slot's pages out of the page tables.
+ * When the kernel has flushed them from every TLB, each earlier store to a slot is
+ * visible. A later store faults, so the check that follows it finds the gate closed.
+ * The slots are shared memory, and keep their contents.
+ */
+static void fence_by_faults(struct stmk_engine *engine)
+{
+	struct stmk_slot *slot;
+	u64 until;
+
+	smp_mb();	/* the closed gate comes before the faults */
+	stmk_for_each_slot(slot, engine)
+		if (madvise(slot->page, STMK_SLOT_BYTES, MADV_DONTNEED))
+			madvise(slot->page, STMK_SLOT_BYTES, MADV_DONTNEED_LOCKED);
+	/* The policy may refuse those calls too. Then time alone empties the store buffers. */
+	for (until = stmk_now() + SETTLE_NS; stmk_now() < until;)
+		cpu_relax();
+	smp_mb();	/* and all that comes before our look at the logs */
+}
+
 void stmk_env_fence(struct stmk_env *env)
 {
-	/* It worked at open, and without it readers could be given freed memory. */
-	if (membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED))
-		abort();
+	if (!membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED))
+		return;
+	/*
+	 * A seccomp filter has come since the open. Readers are counting on this one fence,
+	 * but the look will tell them to make their own from now on.
+	 */
+	env->forces = false;
+	fence_by_faults(env->engine);
 }
 
 int stmk_env_sleep(struct stmk_event *event, u32 seen, u64 deadline)
@@ -98,71 +129,57 @@ void stmk_env_wake(struct stmk_event *event)
 		syscall(SYS_futex, &event->count, FUTEX_WAKE_PRIVATE, INT_MAX);
 }
 
-static int map_store(struct stmk_env *env, u64 bytes)
-{
-	env->bytes = bytes;
-	if (env->bytes != bytes)
-		return -ENOMEM;
-	env->store = mmap(NULL, bytes, PROT_READ | PROT_WRITE,
-			  MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-	if (env->store == MAP_FAILED)
-		return -ENOMEM;
-	env->view = mremap(env->store, 0, bytes, MREMAP_MAYMOVE);
-	/* Valgrind refuses a second mapping; all that is lost is the protection. */
-	if (env->view == MAP_FAILED)
-		env->view = env->store;
-	else
-		mprotect(env->view, bytes, PROT_READ);
-	return 0;
-}
-
-static void unmap_store(struct stmk_env *env)
-{
-	if (env->view != env->store)
-		munmap(env->view, env->bytes);
-	munmap(env->store, env->bytes);
-}
-
-int stmk_local_open(struct stmk_open_args *args, struct stmk_env **opened, const void **store)
+int stmk_local_open(struct stmk_open_args *args, bool plain, struct stmk_env **opened)
 {
 	struct stmk_env *env;
 	int err = stmk_engine_check(args);
 
 	if (err)
 		return err;
-	if (membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED))
-		return -EOPNOTSUPP;
 	env = calloc(1, sizeof(*env));
-	err = env ? map_store(env, stmk_store_bytes(args->max_bytes)) : -ENOMEM;
-	if (err) {
-		free(env);
-		return err;
-	}
-	env->engine = stmk_engine_create(env, args->max_bytes, args->order);
-	if (IS_ERR(env->engine)) {
-		err = PTR_ERR(env->engine);
-		unmap_store(env);
-		free(env);
-		return err;
-	}
+	if (!env)
+		return -ENOMEM;
 	env->writable = !(args->flags & STMK_OPEN_RDONLY);
+	env->forces = !membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED);
+	stmk_pages_init(&env->pages, stmk_store_bytes(args->max_bytes), plain);
+	env->engine = stmk_engine_create(env, args->max_bytes, args->order);
+	err = IS_ERR(env->engine) ? PTR_ERR(env->engine) :
+				    stmk_pages_set_heap(&env->pages, env->engine->store.heap);
+	if (err) {
+		stmk_local_close(env);
+		return err;
+	}
 	stmk_engine_describe(env->engine, args);
 	args->id = get_random_u64();
 	*opened = env;
-	*store = env->view;
 	return 0;
+}
+
+const void *stmk_local_store(const struct stmk_env *env)
+{
+	return env->pages.view;
+}
+
+const struct stmk_extent *stmk_local_extent(const struct stmk_env *env)
+{
+	return &env->pages.extent;
 }
 
 void stmk_local_close(struct stmk_env *env)
 {
-	stmk_engine_destroy(env->engine);
-	unmap_store(env);
+	if (!IS_ERR(env->engine))
+		stmk_engine_destroy(env->engine);
+	stmk_pages_destroy(&env->pages);
 	free(env);
 }
 
 int stmk_local_slot_open(struct stmk_env *env, struct stmk_slot **slot, void **page)
 {
+	errno = ENOMEM;
 	*slot = stmk_slot_open(env->engine, env->writable, getpid());
+	/* The engine takes any failure to map the slot for a lack of memory. */
+	if (PTR_ERR(*slot) == -ENOMEM && (errno == EACCES || errno == EPERM))
+		return -errno;
 	if (IS_ERR(*slot))
 		return PTR_ERR(*slot);
 	*page = (*slot)->page;

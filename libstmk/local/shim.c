@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* The parts of the shim that are not worth inlining. */
-#include <fcntl.h>
 #include <linux/futex.h>
 #include <sys/eventfd.h>
 #include <sys/random.h>
@@ -8,6 +7,8 @@
 #include <unistd.h>
 
 #include "../cancel.h"
+#include "../fd.h"
+#include "../mapping.h"
 #include "host.h"
 
 /* The kernel's mutex spins while its owner runs, and commits are short. */
@@ -99,6 +100,10 @@ void stmk_shim_sort(void *base, size_t count, size_t size,
 	}
 }
 
+__attribute__((weak)) void stmk_shim_warn(const char *condition)
+{
+}
+
 __attribute__((weak)) bool stmk_shim_should_fail(size_t bytes)
 {
 	return false;
@@ -125,6 +130,31 @@ void *stmk_shim_alloc_pages(size_t size)
 	return pages ? memset(pages, 0, size) : NULL;
 }
 
+/* Like the module's, a slot is neither dumped nor inherited. fence_by_faults() needs it shared. */
+void *stmk_shim_map_slot(size_t size)
+{
+	size_t guard = getpagesize();
+	char *start;
+
+	if (stmk_shim_should_fail(size))
+		return NULL;
+	start = stmk_mapping_reserve(guard + size, MAP_SHARED);
+	if (start == MAP_FAILED)
+		return NULL;
+	madvise(start, guard + size, MADV_DONTDUMP);
+	madvise(start, guard + size, MADV_DONTFORK);
+	if (!stmk_mapping_open_sparse(start + guard, size))
+		return start + guard;
+	munmap(start, guard + size);
+	return NULL;
+}
+
+void stmk_shim_unmap_slot(void *slot, size_t size)
+{
+	if (slot)
+		munmap(slot - getpagesize(), getpagesize() + size);
+}
+
 void stmk_shim_lock_contended(struct mutex *lock)
 {
 	int i;
@@ -146,9 +176,9 @@ void stmk_shim_unlock_contended(struct mutex *lock)
 /* A descriptor of our own, plus one, stands for the kernel's reference. */
 struct eventfd_ctx *stmk_shim_eventfd_get(int fd)
 {
-	long copy = fcntl(fd, F_DUPFD_CLOEXEC, 0);
+	long copy = stmk_fd_copy(fd);
 
-	return copy < 0 ? ERR_PTR(-errno) : (struct eventfd_ctx *)(copy + 1);
+	return copy < 0 ? ERR_PTR(copy) : (struct eventfd_ctx *)(copy + 1);
 }
 
 void stmk_shim_eventfd_put(struct eventfd_ctx *ctx)

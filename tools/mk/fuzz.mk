@@ -38,7 +38,7 @@ $(call objects,kmod/tests/audit.c selftests/fuzz/engine.c libstmk/local/shim.c):
 	private override VARIANT_FLAGS += -fno-sanitize=fuzzer-no-link
 
 $(O)/engine: $(call objects,$(engine_sources) $(call sources,kmod/tests/audit.c \
-		libstmk/local/shim.c selftests/fuzz/engine.c selftests/lib/calls.c))
+		libstmk/local/shim.c selftests/fuzz/engine.c selftests/lib/calls.c selftests/lib/warn.c))
 	$(call link,$(CC) -fsanitize=fuzzer)
 
 # The linker leaves out the parts that would need the library.
