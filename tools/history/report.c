@@ -5,6 +5,7 @@
 #include <linux/stmk.h>
 
 #include "common/escape.h"
+#include "common/json.h"
 #include "report.h"
 
 /* How much of a serial order, and of a transaction, people get to see. JSON has all. */
@@ -232,67 +233,76 @@ void report_text(FILE *out, const char *path, const struct history *h, const str
 		text_objection(out, h, v);
 }
 
-static void json_order(FILE *out, const struct history *h, const struct verdict *v)
+static void add_json_order(struct json *json, const struct history *h, const struct verdict *v)
 {
-	const char *comma = "";
-
-	fputs(",\"serial_order\":[", out);
+	json_open_array(json, "serial_order");
 	for (uint32_t i = 0; i < v->nr_order; i++)
-		fprintf(out, "%s\"T%" PRIu64 "\"", i ? "," : "", h->txs[v->order[i]].number);
-	fputs("],\"taken_as_committed\":[", out);
-	for (uint32_t i = 0; i < h->nr_txs; i++) {
-		if (h->txs[i].status == TX_PENDING && v->commits[i]) {
-			fprintf(out, "%s\"%s\"", comma, tx_label(h, i).text);
-			comma = ",";
-		}
-	}
-	fputc(']', out);
+		json_string(json, NULL, tx_label(h, v->order[i]).text);
+	json_close(json);
+
+	json_open_array(json, "taken_as_committed");
+	for (uint32_t i = 0; i < h->nr_txs; i++)
+		if (h->txs[i].status == TX_PENDING && v->commits[i])
+			json_string(json, NULL, tx_label(h, i).text);
+	json_close(json);
 }
 
-static void json_objection(FILE *out, const struct history *h, const struct verdict *v)
+static void add_json_read(struct json *json, const struct history *h, const struct verdict *v)
 {
-	fprintf(out, ",\"ground\":\"%s\"", ground_names[v->ground]);
-	if (v->fault) {
-		const struct op *read = &h->ops[v->read];
+	const struct op *read = &h->ops[v->read];
+	char *text = explain_read(h, v);
 
-		fprintf(out, ",\"read\":{\"transaction\":\"%s\",\"object\":",
-			tx_label(h, read->tx).text);
-		put_json(out, object_label(h, read->object).text);
-		fprintf(out, ",\"value\":\"%s\",\"fault\":\"%s\",\"text\":",
-			value_label(h, read->value).text, fault_names[v->fault]);
-		put_once(out, put_json, explain_read(h, v));
-		fputc('}', out);
-		return;
-	}
-	fputs(",\"cycle\":[", out);
+	json_open_object(json, "read");
+	json_string(json, "transaction", tx_label(h, read->tx).text);
+	json_string(json, "object", object_label(h, read->object).text);
+	json_string(json, "value", value_label(h, read->value).text);
+	json_string(json, "fault", fault_names[v->fault]);
+	json_string(json, "text", text);
+	json_close(json);
+	free(text);
+}
+
+static void add_json_cycle(struct json *json, const struct history *h, const struct verdict *v)
+{
+	json_open_array(json, "cycle");
 	for (const struct precedence *edge = v->cycle; edge < v->cycle + v->nr_cycle; edge++) {
-		fprintf(out, "%s{\"from\":\"%s\",\"to\":\"%s\",\"kind\":\"%s\",\"object\":",
-			edge == v->cycle ? "" : ",", tx_label(h, edge->from).text,
-			tx_label(h, edge->to).text, edge_names[edge->kind]);
+		json_open_object(json, NULL);
+		json_string(json, "from", tx_label(h, edge->from).text);
+		json_string(json, "to", tx_label(h, edge->to).text);
+		json_string(json, "kind", edge_names[edge->kind]);
 		if (edge->object == NIL)
-			fputs("null", out);
+			json_null(json, "object");
 		else
-			put_json(out, object_label(h, edge->object).text);
-		fputc('}', out);
+			json_string(json, "object", object_label(h, edge->object).text);
+		json_close(json);
 	}
-	fputc(']', out);
+	json_close(json);
 }
 
 void report_json(FILE *out, const char *path, const struct history *h, const struct verdict *v)
 {
-	fputs("{\"file\":", out);
-	put_json(out, path);
-	fprintf(out, ",\"verdict\":\"%s\",\"criterion\":\"%s\",\"order\":\"%s\"", verdict_name(v),
-		criterion_names[v->criterion], order_names[h->order]);
-	fprintf(out, ",\"transactions\":%u,\"steps\":%" PRIu64, h->nr_txs, v->steps);
-	if (h->recorded)
-		fprintf(out, ",\"region\":\"%016" PRIx64 "\",\"recorded_order_holds\":%s",
-			h->region, v->claim_failed ? "false" : "true");
+	struct json json = json_start(out);
+
+	json_string(&json, "file", path);
+	json_string(&json, "verdict", verdict_name(v));
+	json_string(&json, "criterion", criterion_names[v->criterion]);
+	json_string(&json, "order", order_names[h->order]);
+	json_uint(&json, "transactions", h->nr_txs);
+	json_uint(&json, "steps", v->steps);
+	if (h->recorded) {
+		json_format(&json, "region", "%016" PRIx64, h->region);
+		json_bool(&json, "recorded_order_holds", !v->claim_failed);
+	}
 	if (v->outcome == OUTCOME_YES)
-		json_order(out, h, v);
-	if (has_objection(h, v))
-		json_objection(out, h, v);
-	fputs("}\n", out);
+		add_json_order(&json, h, v);
+	if (has_objection(h, v)) {
+		json_string(&json, "ground", ground_names[v->ground]);
+		if (v->fault)
+			add_json_read(&json, h, v);
+		else
+			add_json_cycle(&json, h, v);
+	}
+	json_finish(&json);
 }
 
 static void dot_tx(FILE *out, const struct history *h, uint32_t index)

@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 
 #include "commands.h"
-#include "common/escape.h"
+#include "common/json.h"
 #include "history/recording.h"
 #include "history/report.h"
 
@@ -30,19 +30,27 @@ static void note_status(struct check *check, int status)
 		check->status = status;
 }
 
+static void put_json_refusal(const char *path, const struct input_error *error)
+{
+	struct json json = json_start(stdout);
+
+	json_string(&json, "file", path);
+	json_string(&json, "verdict", "bad input");
+	json_open_object(&json, "error");
+	if (error->line) {
+		json_uint(&json, "line", error->line);
+		json_uint(&json, "column", error->column);
+	}
+	json_string(&json, "cause", error->cause);
+	json_close(&json);
+	json_finish(&json);
+}
+
 static void refuse(struct check *check, const char *path, const struct input_error *error)
 {
 	complain_of_input(path, error);
-	if (check->report == report_json) {
-		fputs("{\"file\":", stdout);
-		put_json(stdout, path);
-		fputs(",\"verdict\":\"bad input\",\"error\":{", stdout);
-		if (error->line)
-			printf("\"line\":%u,\"column\":%u,", error->line, error->column);
-		fputs("\"cause\":", stdout);
-		put_json(stdout, error->cause);
-		fputs("}}\n", stdout);
-	}
+	if (check->report == report_json)
+		put_json_refusal(path, error);
 	note_status(check, STATUS_ERROR);
 }
 

@@ -9,6 +9,7 @@
 #include "admin/units.h"
 #include "commands.h"
 #include "common/escape.h"
+#include "common/json.h"
 
 #define HEX_WIDTH 16
 
@@ -58,18 +59,25 @@ static int find_bindings(struct stmk_region *region, struct bindings *all)
 	return err ?: damage;
 }
 
+static void put_json_binding(const struct binding *binding)
+{
+	struct json json = json_start(stdout);
+
+	json_string(&json, "name", binding->name);
+	json_format(&json, "ref", REF_FORMAT, binding->ref);
+	if (binding->size)
+		json_uint(&json, "size", binding->size);
+	else
+		json_null(&json, "size");
+	json_finish(&json);
+}
+
 static void put_binding(const struct binding *binding, int format)
 {
 	if (format == FORMAT_NULL) {
 		printf("%s%c", binding->name, 0);
 	} else if (format == FORMAT_JSON) {
-		fputs("{\"name\":", stdout);
-		put_json(stdout, binding->name);
-		printf(",\"ref\":\"" REF_FORMAT "\",\"size\":", binding->ref);
-		if (binding->size)
-			printf("%u}\n", binding->size);
-		else
-			puts("null}");
+		put_json_binding(binding);
 	} else {
 		printf("0x%-16" PRIx64 " ", binding->ref);
 		if (binding->size)
@@ -172,18 +180,16 @@ static void put_raw(const struct request *object)
 	fwrite(object->data, 1, object->size, stdout);
 }
 
-static void put_object(const struct request *object)
+static void put_as_json(const struct request *object)
 {
-	putchar('{');
-	if (object->name) {
-		fputs("\"name\":", stdout);
-		put_json(stdout, object->name);
-		putchar(',');
-	}
-	printf("\"ref\":\"" REF_FORMAT "\",\"size\":%u,\"hex\":\"", object->ref, object->size);
-	for (uint32_t i = 0; i < object->size; i++)
-		printf("%02x", object->data[i]);
-	puts("\"}");
+	struct json json = json_start(stdout);
+
+	if (object->name)
+		json_string(&json, "name", object->name);
+	json_format(&json, "ref", REF_FORMAT, object->ref);
+	json_uint(&json, "size", object->size);
+	json_hex(&json, "hex", object->data, object->size);
+	json_finish(&json);
 }
 
 static int complain_of_absence(const char *region, const struct request *request)
@@ -229,7 +235,7 @@ static int run_get(int argc, char **argv)
 		if (option == 'f')
 			by_ref = true;
 		else
-			put = option == 'r' ? put_raw : put_object;
+			put = option == 'r' ? put_raw : put_as_json;
 	}
 	if (argc - optind != 2)
 		return usage_error(&get_command, "name a region and an object");

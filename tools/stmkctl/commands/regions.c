@@ -7,6 +7,7 @@
 #include "admin/units.h"
 #include "commands.h"
 #include "common/escape.h"
+#include "common/json.h"
 
 #define LS_COLUMNS "%-5s %-10s %-10s %8s %8s %5s %-9s %-9s "
 
@@ -24,16 +25,21 @@ static void put_row(const struct stmk_region_record *record)
 	putchar('\n');
 }
 
-static void put_object(const struct stmk_region_record *record)
+static void put_as_json(const struct stmk_region_record *record)
 {
-	fputs("{\"name\":", stdout);
-	put_json(stdout, record->name);
-	printf(",\"id\":\"%016llx\",\"mode\":\"%04o\",\"uid\":%u,\"gid\":%u", record->id,
-	       record->mode, record->uid, record->gid);
-	printf(",\"bytes_resident\":%llu,\"max_bytes\":%llu,\"members\":%u", record->bytes_resident,
-	       record->max_bytes, record->members);
-	printf(",\"order\":\"%s\",\"temporary\":%s}\n", order_word(record->order).text,
-	       record->flags & STMK_OPEN_TEMPORARY ? "true" : "false");
+	struct json json = json_start(stdout);
+
+	json_string(&json, "name", record->name);
+	json_format(&json, "id", "%016llx", record->id);
+	json_format(&json, "mode", "%04o", record->mode);
+	json_uint(&json, "uid", record->uid);
+	json_uint(&json, "gid", record->gid);
+	json_uint(&json, "bytes_resident", record->bytes_resident);
+	json_uint(&json, "max_bytes", record->max_bytes);
+	json_uint(&json, "members", record->members);
+	json_string(&json, "order", order_word(record->order).text);
+	json_bool(&json, "temporary", record->flags & STMK_OPEN_TEMPORARY);
+	json_finish(&json);
 }
 
 static int run_ls(int argc, char **argv)
@@ -53,7 +59,7 @@ static int run_ls(int argc, char **argv)
 		if (format == FORMAT_NULL)
 			printf("%s%c", records[i].name, 0);
 		else if (format == FORMAT_JSON)
-			put_object(&records[i]);
+			put_as_json(&records[i]);
 		else
 			put_row(&records[i]);
 	}

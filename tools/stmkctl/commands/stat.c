@@ -6,6 +6,7 @@
 #include "admin/units.h"
 #include "commands.h"
 #include "common/escape.h"
+#include "common/json.h"
 
 struct field {
 	const char *name;
@@ -59,22 +60,25 @@ static void put_lines(const char *name, uint64_t id, const struct report *report
 		printf("  %-13s %llu\n", cause_word(i).text, report->causes[i].count);
 }
 
-static void put_object(const char *name, uint64_t id, const struct report *report)
+static void put_as_json(const char *name, uint64_t id, const struct report *report)
 {
 	const struct spec *spec = &report->spec;
+	struct json json = json_start(stdout);
 
-	fputs("{\"name\":", stdout);
-	put_json(stdout, name);
-	printf(",\"id\":\"%016" PRIx64 "\",\"mode\":\"%04o\",\"uid\":%u,\"gid\":%u", id, spec->mode,
-	       spec->uid, spec->gid);
-	printf(",\"order\":\"%s\",\"max_bytes\":%" PRIu64, order_word(spec->order).text,
-	       spec->max_bytes);
+	json_string(&json, "name", name);
+	json_format(&json, "id", "%016" PRIx64, id);
+	json_format(&json, "mode", "%04o", spec->mode);
+	json_uint(&json, "uid", spec->uid);
+	json_uint(&json, "gid", spec->gid);
+	json_string(&json, "order", order_word(spec->order).text);
+	json_uint(&json, "max_bytes", spec->max_bytes);
 	for (const struct field *field = fields; field < fields + ARRAY_SIZE(fields); field++)
-		printf(",\"%s\":%" PRIu64, field->name, value_of(report, field));
-	fputs(",\"causes\":{", stdout);
+		json_uint(&json, field->name, value_of(report, field));
+	json_open_object(&json, "causes");
 	for (int i = 0; i < report->nr_causes; i++)
-		printf("%s\"%s\":%llu", i ? "," : "", cause_word(i).text, report->causes[i].count);
-	puts("}}");
+		json_uint(&json, cause_word(i).text, report->causes[i].count);
+	json_close(&json);
+	json_finish(&json);
 }
 
 static int stat_region(const char *name, struct stmk_region *region, bool json)
@@ -91,7 +95,7 @@ static int stat_region(const char *name, struct stmk_region *region, bool json)
 	if (follows && !json)
 		putchar('\n');
 	follows = true;
-	(json ? put_object : put_lines)(name, region->info.id, &report);
+	(json ? put_as_json : put_lines)(name, region->info.id, &report);
 	free(report.causes);
 	return STATUS_OK;
 }
@@ -117,6 +121,19 @@ const struct command stat_command = {
 	.run = run_stat,
 };
 
+static void put_json_gc(const char *name, const struct stmk_stats *before,
+			const struct stmk_stats *after)
+{
+	struct json json = json_start(stdout);
+
+	json_string(&json, "name", name);
+	json_uint(&json, "bytes_resident_before", before->bytes_resident);
+	json_uint(&json, "bytes_resident", after->bytes_resident);
+	json_uint(&json, "old_versions_before", before->old_versions);
+	json_uint(&json, "old_versions", after->old_versions);
+	json_finish(&json);
+}
+
 static int gc_region(const char *name, struct stmk_region *region, bool json)
 {
 	struct stmk_stats before, after;
@@ -127,12 +144,7 @@ static int gc_region(const char *name, struct stmk_region *region, bool json)
 	if (err)
 		return region_fail(name, err);
 	if (json) {
-		fputs("{\"name\":", stdout);
-		put_json(stdout, name);
-		printf(",\"bytes_resident_before\":%" PRIu64 ",\"bytes_resident\":%" PRIu64,
-		       before.bytes_resident, after.bytes_resident);
-		printf(",\"old_versions_before\":%" PRIu64 ",\"old_versions\":%" PRIu64 "}\n",
-		       before.old_versions, after.old_versions);
+		put_json_gc(name, &before, &after);
 		return STATUS_OK;
 	}
 	put_text(stdout, name);

@@ -9,6 +9,7 @@
 #include "admin/units.h"
 #include "commands.h"
 #include "common/escape.h"
+#include "common/json.h"
 
 #define TOP_OBJECTS	10
 /* The kernel remembers few objects for each cause, so they are fetched more often than shown. */
@@ -74,41 +75,44 @@ static void put_screen(const struct top *top)
 	}
 }
 
-static void put_object(const struct top *top)
+static void put_as_json(const struct top *top)
 {
 	const struct stmk_stats *now = &top->now, *before = &top->before;
 	const struct tally *tally = &top->tally;
+	struct json json = json_start(stdout);
 
-	fputs("{\"region\":", stdout);
-	put_json(stdout, top->name);
+	json_string(&json, "region", top->name);
 	if (top->seconds)
-		printf(",\"seconds\":%.6f", top->seconds);
+		json_fixed(&json, "seconds", top->seconds, 6);
 	else
-		fputs(",\"seconds\":null", stdout);
-	printf(",\"bytes_used\":%" PRIu64 ",\"objects\":%" PRIu64 ",\"old_versions\":%" PRIu64,
-	       now->bytes_used, now->objects, now->old_versions);
-	printf(",\"handles\":%" PRIu64 ",\"commits\":%" PRIu64 ",\"reordered\":%" PRIu64,
-	       now->handles, now->commits - before->commits, now->reordered - before->reordered);
-	printf(",\"rollbacks\":%" PRIu64 ",\"forwarded\":%" PRIu64 ",\"aborts\":%" PRIu64,
-	       now->rollbacks - before->rollbacks, now->forwarded - before->forwarded,
-	       now->aborts - before->aborts);
-	fputs(",\"causes\":{", stdout);
+		json_null(&json, "seconds");
+	json_uint(&json, "bytes_used", now->bytes_used);
+	json_uint(&json, "objects", now->objects);
+	json_uint(&json, "old_versions", now->old_versions);
+	json_uint(&json, "handles", now->handles);
+	json_uint(&json, "commits", now->commits - before->commits);
+	json_uint(&json, "reordered", now->reordered - before->reordered);
+	json_uint(&json, "rollbacks", now->rollbacks - before->rollbacks);
+	json_uint(&json, "forwarded", now->forwarded - before->forwarded);
+	json_uint(&json, "aborts", now->aborts - before->aborts);
+
+	json_open_object(&json, "causes");
 	for (int cause = 0; cause < tally->nr_causes; cause++)
-		printf("%s\"%s\":%" PRIu64, cause ? "," : "", cause_word(cause).text,
-		       tally->aborts[cause]);
-	fputs("},\"fought_over\":[", stdout);
+		json_uint(&json, cause_word(cause).text, tally->aborts[cause]);
+	json_close(&json);
+
+	json_open_array(&json, "fought_over");
 	for (size_t i = 0; i < tally->nr_objects; i++) {
 		const struct fought *object = &tally->objects[i];
 
-		printf("%s{\"ref\":\"" REF_FORMAT "\",\"aborts\":%.0f,\"name\":", i ? "," : "",
-		       object->ref, object->aborts);
-		if (object->name)
-			put_json(stdout, object->name);
-		else
-			fputs("null", stdout);
-		putchar('}');
+		json_open_object(&json, NULL);
+		json_format(&json, "ref", REF_FORMAT, object->ref);
+		json_fixed(&json, "aborts", object->aborts, 0);
+		json_string(&json, "name", object->name);
+		json_close(&json);
 	}
-	puts("]}");
+	json_close(&json);
+	json_finish(&json);
 }
 
 static int poll_until(struct top *top, uint64_t deadline)
@@ -158,7 +162,7 @@ static int watch(struct top *top)
 		if (err)
 			return region_fail(top->name, err);
 		top->seconds = n ? (double)(now - last) / NSEC_PER_SEC : 0;
-		(top->json ? put_object : put_screen)(top);
+		(top->json ? put_as_json : put_screen)(top);
 		if (fflush(stdout))
 			return STATUS_ERROR;
 		tally_reset(&top->tally);

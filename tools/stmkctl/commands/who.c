@@ -8,6 +8,7 @@
 #include "admin/units.h"
 #include "commands.h"
 #include "common/escape.h"
+#include "common/json.h"
 
 /* A process chooses its own name, so that is text like any other. Empty if it is unknown. */
 static struct word command_of(uint32_t pid)
@@ -55,30 +56,28 @@ static void put_row(const char *region, const struct stmk_who_record *tx)
 	putchar('\n');
 }
 
-static const char *has(const struct stmk_who_record *tx, uint32_t flag)
-{
-	return tx->flags & flag ? "true" : "false";
-}
-
-static void put_object(const char *region, const struct stmk_who_record *tx)
+static void put_as_json(const char *region, const struct stmk_who_record *tx)
 {
 	struct word command = command_of(tx->pid);
+	struct json json = json_start(stdout);
 
-	fputs("{\"region\":", stdout);
-	put_json(stdout, region);
+	json_string(&json, "region", region);
 	if (tx->pid)
-		printf(",\"pid\":%u,\"command\":", tx->pid);
+		json_uint(&json, "pid", tx->pid);
 	else
-		fputs(",\"pid\":null,\"command\":", stdout);
-	if (*command.text)
-		put_json(stdout, command.text);
-	else
-		fputs("null", stdout);
-	printf(",\"slot\":%u,\"mode\":\"%s\",\"began\":%llu,\"behind\":%llu,\"age_ns\":%llu",
-	       tx->slot, mode_word(tx->mode).text, tx->began, tx->behind, tx->age_ns);
-	printf(",\"held_bytes\":%llu,\"held_versions\":%llu", tx->held_bytes, tx->held_versions);
-	printf(",\"rdonly\":%s,\"overtaken\":%s,\"priority\":%s}\n", has(tx, STMK_WHO_RDONLY),
-	       has(tx, STMK_WHO_OVERTAKEN), has(tx, STMK_WHO_PRIORITY));
+		json_null(&json, "pid");
+	json_string(&json, "command", *command.text ? command.text : NULL);
+	json_uint(&json, "slot", tx->slot);
+	json_string(&json, "mode", mode_word(tx->mode).text);
+	json_uint(&json, "began", tx->began);
+	json_uint(&json, "behind", tx->behind);
+	json_uint(&json, "age_ns", tx->age_ns);
+	json_uint(&json, "held_bytes", tx->held_bytes);
+	json_uint(&json, "held_versions", tx->held_versions);
+	json_bool(&json, "rdonly", tx->flags & STMK_WHO_RDONLY);
+	json_bool(&json, "overtaken", tx->flags & STMK_WHO_OVERTAKEN);
+	json_bool(&json, "priority", tx->flags & STMK_WHO_PRIORITY);
+	json_finish(&json);
 }
 
 /* Those that hold the most come first, and then the oldest. */
@@ -102,7 +101,7 @@ static int who_region(const char *name, struct stmk_region *region, bool json)
 		return region_fail(name, count);
 	qsort(live, count, sizeof(*live), compare_holders);
 	for (int i = 0; i < count; i++)
-		(json ? put_object : put_row)(name, &live[i]);
+		(json ? put_as_json : put_row)(name, &live[i]);
 	free(live);
 	return STATUS_OK;
 }
