@@ -172,7 +172,7 @@ static void *await_signal(void *set)
 	die("%s", strsignal(signal));
 }
 
-/* The peers' files are in memory, and must not be left there. */
+/* The peers' files are in /dev/shm, and would go on taking memory if a signal left them there. */
 static void tidy_on_signals(void)
 {
 	static sigset_t set;

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Which runs a workload gets. They take turns, so that noise falls on all systems alike. */
+/*
+ * Decides which systems a workload runs on, and with how many workers. The systems take turns
+ * within each repeat, so that the machine's noise falls on all alike.
+ */
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -21,7 +24,7 @@ static bool can_run(const struct workload *workload, const struct system *system
 	for (lineup = workload->lineups; lineup->systems; lineup++)
 		if (list_has(lineup->systems, system->name))
 			return true;
-	/* Any mode can be asked for by name. */
+	/* A mode of stmk that is not in the workload's lineups still runs if --systems names it. */
 	return options.systems && system->is_stmk && workload->group != GROUP_BASE;
 }
 

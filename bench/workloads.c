@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The catalogue. */
+/* The catalogue of workloads. */
 #include "harness/bench.h"
 
 #define PEERS	"stmk,mutex,rwlock,lmdb,sqlite,libitm"

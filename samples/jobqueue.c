@@ -2,10 +2,11 @@
 /*
  * A job queue that outlives its workers. A job is a number to factor.
  *
- * A job is always in exactly one place: waiting, claimed in a worker's name, or finished,
- * and each move is one transaction. The work itself lies outside any, so workers run side
- * by side. One that is killed and started again under its name finds its claim and redoes
- * that job. So no job is lost, and no result is stored twice.
+ * A job is always in exactly one place: waiting, in the hands of a named worker, or finished.
+ * Each move from one place to the next is one transaction. The work itself is done outside any
+ * transaction, so workers run side by side. A worker that is killed and started again under the
+ * same name finds the job that it had in hand, and does it again. So no job is lost, and no
+ * result is stored twice.
  */
 #include <ctype.h>
 #include <err.h>
@@ -17,7 +18,7 @@
 #include <stmk_hash.h>
 #include <stmk_queue.h>
 
-#define BACKLOG 100	/* waiting jobs, past which a submitter sleeps */
+#define BACKLOG 100	/* with this many jobs waiting, a submitter sleeps */
 
 static const char usage[] =
 	"usage: jobqueue REGION submit NUMBER...\n"
@@ -34,7 +35,7 @@ struct job {
 
 static struct stmk_region *region;
 static stmk_ref waiting, finished;	/* queues of struct job */
-static stmk_ref claims;			/* worker's name -> struct job */
+static stmk_ref in_hand;		/* worker's name -> struct job */
 static stmk_ref last_id;
 static const char *name;
 
@@ -55,15 +56,15 @@ static int submit(struct stmk_tx *tx, void *arg)
 	return stmk_queue_push(tx, waiting, job, sizeof(*job));
 }
 
-/* Takes up this worker's claim if it has one, or else sleeps until it can make one. */
-static int claim(struct stmk_tx *tx, void *job)
+/* Resumes the job that this worker has in hand, or takes a new one. Sleeps if none is waiting. */
+static int take(struct stmk_tx *tx, void *job)
 {
 	struct stmk_item item;
-	int error = stmk_hash_get(tx, claims, name, strlen(name), &item);
+	int error = stmk_hash_get(tx, in_hand, name, strlen(name), &item);
 
 	if (error == -ENOENT)
 		error = stmk_queue_pop(tx, waiting, &item) ?:
-			stmk_hash_insert(tx, claims, name, strlen(name), item.value,
+			stmk_hash_insert(tx, in_hand, name, strlen(name), item.value,
 					 item.value_size);
 	if (!error)
 		memcpy(job, item.value, sizeof(struct job));
@@ -74,12 +75,15 @@ static int finish(struct stmk_tx *tx, void *arg)
 {
 	const struct job *job = arg;
 	struct stmk_item item;
-	int error = stmk_hash_get(tx, claims, name, strlen(name), &item);
+	int error = stmk_hash_get(tx, in_hand, name, strlen(name), &item);
 
-	/* A worker that was taken for dead, and its successor, may both get here. */
+	/*
+	 * If a worker was wrongly taken for dead and started again, two processes have done this
+	 * job. Only the first to get here finds it still in hand, and stores the result.
+	 */
 	if (error == -ENOENT || (!error && ((const struct job *)item.value)->id != job->id))
 		return 0;
-	return error ?: stmk_hash_delete(tx, claims, name, strlen(name)) ?:
+	return error ?: stmk_hash_delete(tx, in_hand, name, strlen(name)) ?:
 	       stmk_queue_push(tx, finished, job, sizeof(*job));
 }
 
@@ -106,7 +110,7 @@ static int collect(struct stmk_tx *tx, void *job)
 	return error;
 }
 
-static int count_claim(struct stmk_tx *tx, const struct stmk_item *item, void *count)
+static int count_job(struct stmk_tx *tx, const struct stmk_item *item, void *count)
 {
 	(void)tx;
 	(void)item;
@@ -119,7 +123,7 @@ static int status(struct stmk_tx *tx, void *arg)
 	uint64_t *count = arg;
 
 	return stmk_queue_length(tx, waiting, &count[0]) ?:
-	       stmk_hash_scan(tx, claims, count_claim, &count[1]) ?:
+	       stmk_hash_scan(tx, in_hand, count_job, &count[1]) ?:
 	       stmk_queue_length(tx, finished, &count[2]);
 }
 
@@ -128,7 +132,7 @@ static void attach(const char *region_name)
 	check(stmk_open(region_name, STMK_O_CREAT, NULL, &region), region_name);
 	check(stmk_queue_open(region, "waiting", BACKLOG, &waiting), "waiting");
 	check(stmk_queue_open(region, "finished", STMK_QUEUE_UNBOUNDED, &finished), "finished");
-	check(stmk_hash_open(region, "claims", &claims), "claims");
+	check(stmk_hash_open(region, "claims", &in_hand), "claims");
 	check(stmk_root(region, "last id", sizeof(uint64_t), &last_id), "last id");
 }
 
@@ -149,7 +153,7 @@ int main(int argc, char **argv)
 	struct job job = { 0 };
 
 	if (argc > 3 && !strcmp(argv[2], "submit")) {
-		/* A typing error submits nothing. */
+		/* Check all the numbers first, so that a typing error submits nothing. */
 		for (int i = 3; i < argc; i++)
 			parse(argv[i]);
 		attach(argv[1]);
@@ -160,7 +164,7 @@ int main(int argc, char **argv)
 	} else if (argc == 4 && !strcmp(argv[2], "work")) {
 		attach(argv[1]);
 		for (name = argv[3];;) {
-			check(stmk_run(region, STMK_AUTO, claim, &job), "claiming");
+			check(stmk_run(region, STMK_AUTO, take, &job), "claiming");
 			factor(&job);
 			check(stmk_run(region, STMK_AUTO, finish, &job), "finishing");
 		}

@@ -22,7 +22,10 @@
 #define USERS	4	/* of each tenant */
 #define REFUSED	1
 
-/* Requests a second, by level: global, tenant, user. A second's worth may come at once. */
+/*
+ * Requests allowed each second: in all, for a tenant, for a user. A second's worth may come at
+ * once.
+ */
 static const unsigned int rates[] = { 200, 80, 25 };
 
 struct budget {
@@ -73,7 +76,7 @@ static int admit(struct stmk_tx *tx, void *arg)
 			budget->full_at = request->time;
 		budget->full_at += SECOND / rates[level++];
 		budget->granted++;
-		/* This takes back the charges so far, too. */
+		/* Returning anything but 0 aborts, which undoes the charges so far too. */
 		if (budget->full_at > request->time + SECOND)
 			return REFUSED;
 	}

@@ -19,7 +19,7 @@
 #include <stmk_hash.h>
 
 #define BATCH	8	/* words to a transaction */
-#define REPORTS	16	/* of a worker's progress */
+#define REPORTS	16	/* how often a worker reports its progress */
 
 static const char usage[] =
 	"usage: wordcount REGION count FILE PART PARTS   count part 1 to PARTS of FILE\n"
@@ -117,8 +117,8 @@ static void count(const char *file, unsigned int number, unsigned int parts)
 }
 
 struct totals {
-	uint64_t counted;	/* by the map of words */
-	uint64_t recorded;	/* by the workers' places */
+	uint64_t counted;	/* the sum of the counts in the map of words */
+	uint64_t recorded;	/* the sum of what the workers say that they have counted */
 	uint64_t done;
 };
 

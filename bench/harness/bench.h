@@ -1,8 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The benchmark runs workloads on systems. A workload and a system make a subject,
- * whose state lasts over all its runs and is checked after each.
- * Documentation/performance.rst has the method.
+ * The benchmark runs workloads on systems. A system is stmk in one of its modes, or a peer such
+ * as LMDB. One workload on one system is a "subject". A subject's data lasts over all its runs,
+ * and is checked after each. Documentation/performance.rst has the method.
+ *
+ * The folders are layers. From the bottom up: harness/ runs workers and keeps results,
+ * workloads/ says what they do, and systems/ does it on each system. The catalogues, workloads.c
+ * and systems.c, list those. report/ makes the tables, and main.c drives it all.
  */
 #ifndef BENCH_H
 #define BENCH_H
@@ -18,18 +22,20 @@
 enum setting {
 	SETTING_MODEL,	/* the engine in this process, and a null ioctl for each entry into it */
 	SETTING_MODULE,	/* /dev/stm */
-	SETTING_GUEST,	/* the same, under emulation */
+	SETTING_GUEST,	/* /dev/stm, in an emulated guest */
 	NR_SETTINGS,
 };
 
 struct options {
 	enum setting setting;
-	const char *workloads;	/* these three are lists, or NULL for the usual ones */
+	/* This and the next two are lists with commas, or NULL for the usual. */
+	const char *workloads;
 	const char *systems;
 	const char *workers;
 	double duration;
 	unsigned int repeats;
-	unsigned long steps;	/* for each worker, in place of a duration */
+	/* If not 0, each worker makes this many, and there is no duration. */
+	unsigned long steps;
 	unsigned int shrink;	/* divides the large sizes */
 };
 
@@ -40,11 +46,11 @@ extern const char *const setting_names[NR_SETTINGS];
  * struct system - a peer, or one way to use stmk
  * @name:       in options and results
  * @bank:       how it keeps accounts, if it can
- * @map:        and an ordered map
- * @is_stmk:    it runs every workload
- * @write_mode: for bodies that write
- * @read_mode:  and for those that do not
- * @threads:    it cannot work between processes
+ * @map:        how it keeps an ordered map, if it can
+ * @is_stmk:    it is stmk, and so can run every workload
+ * @write_mode: the mode for bodies that write
+ * @read_mode:  the mode for bodies that only read
+ * @threads:    its workers must be threads, since it cannot work between processes
  * @bare:       the model without its null ioctl
  */
 struct system {
@@ -58,22 +64,25 @@ struct system {
 	bool bare;
 };
 
-/* A workload's rate counts its main transactions. Some have updates going on beside. */
+/*
+ * A workload's rate counts its MAIN transactions. In some workloads other workers make updates
+ * meanwhile, which are counted as BESIDE.
+ */
 enum kind { MAIN, BESIDE, NR_KINDS };
 
 struct tally {
 	uint64_t done[NR_KINDS];
-	uint64_t attempts;	/* entries into the bodies of the main ones */
-	uint64_t checksum;	/* what they should have added to the state's */
+	uint64_t attempts;	/* how often the body of a MAIN transaction was started */
+	uint64_t checksum;	/* what the transactions should have added to the data's checksum */
 };
 
 /**
  * struct subject - a workload on a system
- * @workload: the one
- * @system:   and the other
- * @region:   if the system is stmk
- * @state:    the workload's, from allocate(); it is set up before any worker starts
- * @total:    of all its runs so far
+ * @workload: what the workers do
+ * @system:   what they do it on
+ * @region:   NULL unless the system is stmk
+ * @state:    the workload's data, from allocate(); it is set up before any worker starts
+ * @total:    the counts of all its runs so far
  */
 struct subject {
 	const struct workload *workload;
@@ -83,7 +92,7 @@ struct subject {
 	struct tally total;
 };
 
-/* In shared memory, with cache lines to itself. */
+/* Workers are kept in shared memory. Each has its own cache lines, so as not to slow the others. */
 struct worker {
 	struct tally tally;
 	struct subject *subject;
@@ -92,7 +101,7 @@ struct worker {
 	unsigned int id;
 } __attribute__((aligned(128)));
 
-/* Any may be NULL. Each ends the program if something is wrong. */
+/* Any of these may be NULL. They return no errors: they end the program if something is wrong. */
 struct workload_ops {
 	void (*create)(struct subject *subject);
 	void (*attach)(struct worker *worker);
@@ -104,7 +113,7 @@ struct workload_ops {
 	void (*destroy)(struct subject *subject);
 };
 
-/* Each of these systems usually runs with each of these numbers of workers. */
+/* Unless the options say otherwise, each of @systems runs with each number in @workers. */
 struct lineup {
 	const char *systems;
 	const char *workers;
@@ -118,8 +127,8 @@ enum group { GROUP_BASE, GROUP_PEERS, GROUP_MODES, GROUP_SCALE };
  * @about:   for --list
  * @group:   which tables have it
  * @ops:     its code
- * @size:    a number for that code
- * @lineups: ends with an empty one
+ * @size:    a parameter for that code, such as a number of keys
+ * @lineups: what it usually runs on; the list ends with an empty one
  */
 struct workload {
 	const char *name;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The conditions of a run, in a line. */
+/* Describes in one line the machine, the versions and the options of a run. */
 #include <lmdb.h>
 #include <sched.h>
 #include <sqlite3.h>
@@ -10,7 +10,7 @@
 
 #include "bench.h"
 
-/* About what the accounts take as objects, with their refs and table. */
+/* This is about the memory that the accounts take as objects, with their refs and table entries. */
 #define CHASE_BYTES	(5 << 20)
 #define CHASE_LOADS	1000000
 
@@ -30,7 +30,10 @@ static void cpu_name(char *name, size_t size)
 		fclose(file);
 }
 
-/* The ratios depend much on this, and a virtual machine's caches are seldom all its own. */
+/*
+ * Measures the time of one load from a working set of CHASE_BYTES. The ratios between systems
+ * depend much on it, and it varies, since a virtual machine shares its caches.
+ */
 static double load_ns(void)
 {
 	struct line {
@@ -40,7 +43,7 @@ static double load_ns(void)
 	uint32_t count = CHASE_BYTES / sizeof(*lines), i, j;
 	uint64_t random = 1, ns;
 
-	/* Each line joins the ring after a random one of those before it. */
+	/* Link the cache lines into a ring in random order, which defeats the prefetcher. */
 	lines->next = lines;
 	for (i = 1; i < count; i++) {
 		j = random_below(&random, i);

@@ -13,7 +13,7 @@
 #include "bench.h"
 #include "results.h"
 
-/* The warm-up, as a share of the duration. More than a few workers get the whole of it. */
+/* The warm-up takes this share of the duration, or a whole duration above FEW_WORKERS. */
 #define WARM_UP		0.25
 #define FEW_WORKERS	4
 #define POLL_S		0.0001
@@ -43,7 +43,10 @@ static void pause_for(double seconds)
 		;
 }
 
-/* Where there are CPUs enough. A short run is over before the scheduler has spread them. */
+/*
+ * Pins worker @id to a CPU of its own, if there are enough. Otherwise a short run could be over
+ * before the scheduler has spread the workers out.
+ */
 static void pin(unsigned int id)
 {
 	cpu_set_t set;
@@ -109,7 +112,10 @@ static void start(struct worker *worker)
 	_exit(0);
 }
 
-/* In any order: the others may be waiting for a lock that a failed one holds. */
+/*
+ * Reaps workers in whatever order they end. Waiting for a particular one could hang, since it
+ * may need a lock that a failed worker still holds.
+ */
 static void reap(int flags)
 {
 	int status;
@@ -140,7 +146,10 @@ static struct sample sample(void)
 	return now;
 }
 
-/* A lone worker's step may be a good part of the run, so sample just after one. */
+/*
+ * With one worker, a single step may take a large part of the run, and a sample in the middle of
+ * it would distort the rate. So wait until a step has just ended.
+ */
 static struct sample sample_between_steps(void)
 {
 	struct sample before = sample(), now = before;

@@ -7,10 +7,10 @@
 #include "../../libstmk/local/local.h"
 #include "bench.h"
 
-/* Each thread has its own, as each process would. */
+/* Each thread opens its own file, as each process would, so that they share no reference count. */
 static __thread int null_fd = -1;
 
-/* It gets as far as the driver, which has no ioctls. */
+/* This ioctl travels as far as the driver of /dev/null, which refuses it at once. */
 static void null_ioctl(void)
 {
 	if (null_fd < 0) {

@@ -70,7 +70,7 @@ void result_add(const struct subject *subject, unsigned int workers, const char 
 	r->median = (r->values[(r->runs - 1) / 2] + r->values[r->runs / 2]) / 2;
 }
 
-/* A setting's conditions stand in its first row. */
+/* Only the first row of each setting carries its conditions. */
 void results_write(FILE *file)
 {
 	bool described[NR_SETTINGS] = {};

@@ -21,17 +21,17 @@ struct result {
 	double least;
 	double most;
 	unsigned int runs;
-	double *values;		/* in order; NULL if it came from a file */
+	double *values;		/* each run's, sorted; NULL if the result came from a file */
 };
 
-/* How each setting's results came about; NULL if it has none. */
+/* For each setting, the text of describe_conditions(), or NULL if it has no results. */
 extern char *conditions[NR_SETTINGS];
 
 void result_add(const struct subject *subject, unsigned int workers, const char *metric,
 		double value);
-/* NULL if there is none. */
+/* Returns NULL if there is no such result. */
 const struct result *result_find(struct result_key key);
-/* NAN if there is none, so that any figure made from it is missing too. */
+/* Returns NAN if there is no such result, so that any figure computed from it is NAN too. */
 double median(enum setting setting, const char *workload, const char *system,
 	      unsigned int workers, const char *metric);
 

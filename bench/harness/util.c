@@ -27,7 +27,7 @@ void die(const char *format, ...)
 	fputc('\n', stderr);
 	va_end(args);
 	scratch_clear();
-	/* Threads may be running, and worker processes go with their parent. */
+	/* exit() is not safe while threads run. Worker processes are killed when we end. */
 	_exit(1);
 }
 

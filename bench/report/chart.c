@@ -53,7 +53,7 @@ static void draw_panel(enum setting setting, const struct panel *panel, int x, i
 
 void report_chart(enum setting setting)
 {
-	/* The maps, which come last, have only two bars. */
+	/* The last row of panels is shorter, since the maps have two bars and not six. */
 	int height = TITLE_HEIGHT + ARRAY_SIZE(panels) / PANELS_ACROSS * PANEL_HEIGHT -
 		     4 * ROW_HEIGHT;
 	int width = PANELS_ACROSS * PANEL_WIDTH;

@@ -154,7 +154,10 @@ static void report_latency(struct table *table, enum setting setting)
 	add_quantiles(table, setting, "lock", "a holding of the lock");
 }
 
-/* Commits take turns under the lock, and do all else side by side. */
+/*
+ * Commits take turns under the region's lock, and do the rest of their work side by side. So the
+ * time under the lock bounds the rate of commits on any number of cores.
+ */
 static void report_lock(struct table *table, enum setting setting)
 {
 	double held, each;
@@ -220,7 +223,7 @@ void report_all(void)
 	const struct report *report;
 	int setting;
 
-	/* The targets are set in the model, so it comes last. */
+	/* Print the model last, so that its table of targets ends the output. */
 	for (setting = NR_SETTINGS; setting--;) {
 		print_conditions(setting);
 		for (report = reports; report->name && conditions[setting]; report++)

@@ -90,7 +90,7 @@ void table_result(struct table *table, struct result_key key)
 	table->has_figure |= !!r;
 }
 
-/* In characters, of UTF-8. */
+/* Counts the characters of UTF-8 text, not its bytes. */
 static int width_of(const char *cell)
 {
 	int width = 0;
@@ -100,7 +100,7 @@ static int width_of(const char *cell)
 	return width;
 }
 
-/* A NULL row is a rule. */
+/* Prints a row, or a line of '=' if @row is NULL. */
 static void print_row(char *const *row, const int *widths)
 {
 	int i, pad = 0;
@@ -128,7 +128,7 @@ void table_print(struct table *table, const char *title)
 	int widths[COLUMNS_MAX] = {}, i;
 	unsigned int row;
 
-	/* The headings come last, and only widen a column that has something. */
+	/* Go through the headings last, so that a column with nothing but a heading is left out. */
 	for (row = table->nr_rows; row--;)
 		for (i = 0; i < COLUMNS_MAX; i++)
 			if ((row || widths[i]) && width_of(table->rows[row][i]) > widths[i])

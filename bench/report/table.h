@@ -7,7 +7,7 @@
 
 #define COLUMNS_MAX	12
 
-/* Start with zeros. */
+/* table_start() initialises it. */
 struct table {
 	char *(*rows)[COLUMNS_MAX];
 	unsigned int nr_rows;
@@ -15,19 +15,22 @@ struct table {
 	bool has_figure;
 };
 
-/* @headings is a list. */
+/* @headings is a list with commas. */
 void table_start(struct table *table, const char *headings);
-/* Each adds a cell. A row is dropped at its end unless one of the latter two had a figure. */
+/*
+ * These three each add a cell to the current row. table_end_row() drops a row in which neither
+ * table_figure() nor table_result() had a value, so tables show only what was run.
+ */
 __attribute__((format(printf, 2, 3)))
 void table_label(struct table *table, const char *format, ...);
 void table_figure(struct table *table, const char *format, double value);
-/* The median in three digits, and half of the range as a share of it. */
+/* Adds a result's median in three digits, and after ± half its range as a share of the median. */
 void table_result(struct table *table, struct result_key key);
 void table_end_row(struct table *table);
 /* Prints the rows and columns that have something, under @title unless that is NULL. */
 void table_print(struct table *table, const char *title);
 
-/* Such as 12.3k. It lasts until the next call. */
+/* Formats @value in three digits, such as 12.3k. The text lasts until the next call. */
 const char *brief(double value);
 
 #endif /* BENCH_TABLE_H */

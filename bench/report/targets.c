@@ -9,7 +9,7 @@
 
 enum bound { AT_LEAST, AT_MOST };
 
-/* @metric of @system on @workload with 2 workers, over that of @other. */
+/* Each of these divides @metric of @system by that of @other, on @workload with 2 workers. */
 static const struct comparison {
 	const char *what;
 	const char *workload, *system, *other, *metric;
@@ -119,7 +119,7 @@ static void add_flat(struct table *table, enum setting setting, const char *smal
 	    rate(setting, large, "stmk", 1) / rate(setting, small, "stmk", 1));
 }
 
-/* Emulation distorts even the ratios, so a guest is held to none. */
+/* There are no targets for a guest, since emulation distorts even the ratios. */
 void report_targets(struct table *table, enum setting setting)
 {
 	const struct comparison *c;

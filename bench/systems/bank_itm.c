@@ -16,7 +16,7 @@ static void create(struct subject *subject, struct bank *bank)
 	uint64_t *balances = allocate(bank->nr_accounts, sizeof(*balances));
 	uint32_t i;
 
-	/* Its method for writers in parallel. Left to itself it might take one global lock. */
+	/* Ask libitm for the method that lets writers run in parallel, not for one global lock. */
 	setenv("ITM_DEFAULT_METHOD", "ml_wt", 0);
 	for (i = 0; i < bank->nr_accounts; i++)
 		balances[i] = i;
@@ -28,7 +28,7 @@ static void destroy(struct bank *bank)
 	free(bank->own);
 }
 
-/* Keeps a private array's reads out of the transaction. */
+/* The array is private to the worker. Being "pure", this read of it is not instrumented. */
 static __attribute__((transaction_pure)) uint32_t nth(const uint32_t *accounts, int i)
 {
 	return accounts[i];
@@ -78,7 +78,7 @@ static uint64_t audit(struct worker *worker, uint64_t *copy)
 			sum += balances[i];
 		result = sum;
 	}
-	/* Only the check asks for these, when no worker runs. */
+	/* Only bank_check() asks for a copy. No worker runs then, so it needs no transaction. */
 	for (uint32_t i = 0; copy && i < n; i++)
 		copy[i] = balances[i];
 	return result;

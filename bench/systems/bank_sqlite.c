@@ -30,7 +30,10 @@ static void must(struct client *client, int result, int wanted)
 		die("%s", sqlite3_errmsg(client->db));
 }
 
-/* The usual handler sleeps for a millisecond or more, which is a hundred transactions. */
+/*
+ * SQLite's own busy handler sleeps for a millisecond or more, the time of a hundred
+ * transactions.
+ */
 static int busy(void *unused, int times)
 {
 	sched_yield();

@@ -134,7 +134,7 @@ static uint64_t audit(struct worker *worker, uint64_t *balances)
 {
 	struct audit audit = { .bank = bank_of(worker), .balances = balances };
 
-	/* The check is not timed, and need not pay for the mode. */
+	/* Only the untimed check asks for @balances. It takes a snapshot, which is quickest. */
 	run_as(worker, balances ? STMK_SNAPSHOT : worker->subject->system->read_mode, audit_body,
 	       &audit);
 	return audit.sum;

@@ -4,7 +4,7 @@
 #include "harness/bench.h"
 #include "lmdb_client.h"
 
-/* A writer beside a reader that is switched out cannot reuse pages, and needs this much. */
+/* While a reader is switched out, LMDB's writer cannot reuse pages, so the file can grow large. */
 #define MAP_BYTES	(16ULL << 30)
 
 struct lmdb_client *lmdb_open(const char *path, unsigned int dbi_flags)

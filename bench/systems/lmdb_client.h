@@ -15,7 +15,7 @@ struct lmdb_client {
 	MDB_cursor *cursor;
 };
 
-/* A client must not cross a fork. */
+/* LMDB forbids using an environment across fork(), so each worker opens its own client. */
 struct lmdb_client *lmdb_open(const char *path, unsigned int dbi_flags);
 void lmdb_close(struct lmdb_client *client);
 

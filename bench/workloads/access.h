@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Accesses that always give something to work on, so that a body need not test
- * each. After a failure they give zeros; the error sticks, and stmk_run() acts on it.
+ * Wrappers for the accesses that never return NULL, so that a body need not test each. After a
+ * failure they return zeroed scratch memory. That is safe because the transaction remembers its
+ * first error, and stmk_run() acts on it when the body returns.
  */
 #ifndef BENCH_ACCESS_H
 #define BENCH_ACCESS_H

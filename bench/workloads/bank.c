@@ -45,7 +45,10 @@ static void audit(struct worker *worker, uint64_t *balances)
 	expect(ops_of(worker)->audit(worker, balances) == n * (n - 1) / 2);
 }
 
-/* The sum shows a transfer that was torn, and the weighted sum one that was lost or repeated. */
+/*
+ * A transfer that was applied by halves changes the sum of the balances. One that was lost or
+ * repeated does not, but it changes their sum weighted by account number.
+ */
 void bank_check(struct subject *subject)
 {
 	struct worker worker = { .subject = subject };
@@ -63,7 +66,7 @@ void bank_check(struct subject *subject)
 	free(balances);
 }
 
-/* The caller must make the transfer, exactly once. */
+/* Picks a transfer and adds it to the checksum, so the caller must make it exactly once. */
 void bank_pick_transfer(struct worker *worker, struct transfer *transfer)
 {
 	uint32_t n = bank_of(worker)->nr_accounts;

@@ -7,12 +7,15 @@
 
 #define LOOKUP_READS	8
 
-/* Money moves in units of this, so the lower half of a balance always names its account. */
+/*
+ * Money moves in multiples of this. Each balance starts as its account's number, so its lower
+ * half always holds that number, and a lookup can check what it read.
+ */
 #define COIN		(1ULL << 32)
 
 struct bank {
 	uint32_t nr_accounts;
-	void *own;	/* the system's */
+	void *own;	/* private to the system that keeps the accounts */
 };
 
 struct transfer {
@@ -27,10 +30,10 @@ struct bank_ops {
 	void (*destroy)(struct bank *bank);
 	void (*attach)(struct worker *worker);
 	void (*detach)(struct worker *worker);
-	/* Each of these is one transaction. The first gives the sum of LOOKUP_READS balances. */
+	/* Each of these is one transaction. @lookup returns the sum of LOOKUP_READS balances. */
 	uint64_t (*lookup)(struct worker *worker, const uint32_t *accounts);
 	void (*transfer)(struct worker *worker, const struct transfer *transfer);
-	/* Gives the sum of all, and copies them to @balances unless that is NULL. */
+	/* Returns the sum of all balances, and copies them to @balances unless that is NULL. */
 	uint64_t (*audit)(struct worker *worker, uint64_t *balances);
 };
 

@@ -5,7 +5,7 @@
 #define VERTICES	65536
 #define EDGES_KEPT	7
 
-/* It keeps its latest edges, so that the graph does not grow with the duration. */
+/* A vertex keeps only its latest edges, so that a longer run does not make a larger graph. */
 struct vertex {
 	uint32_t degree;
 	uint32_t edges[EDGES_KEPT];

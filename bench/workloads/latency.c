@@ -7,7 +7,7 @@
 #include "bank.h"
 #include "harness/results.h"
 
-/* Times are counted in buckets, with this many to each doubling. */
+/* Times go into a histogram that has 2^FINE_BITS buckets for each power of two. */
 #define FINE_BITS	5
 #define BUCKETS		(64 << FINE_BITS)
 
@@ -31,7 +31,7 @@ static void note(uint64_t ns)
 	own_times->sum += ns;
 }
 
-/* The upper end of the bucket that has the time at this share of the way through them all. */
+/* Returns the time that this @share of all times stay below, rounded up to a bucket's end. */
 static double quantile(const struct times *times, double share)
 {
 	uint64_t seen = 0;
@@ -169,7 +169,7 @@ static void stop_timing(struct worker *worker)
 	own_times = NULL;
 }
 
-/* The least that two readings of the clock differ by, which is in every time that was noted. */
+/* Measures the cost of reading the clock, which inflates every time that note() was given. */
 static double clock_cost(void)
 {
 	uint64_t best = UINT64_MAX, took;

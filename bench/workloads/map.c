@@ -13,7 +13,7 @@ static const struct map_ops *ops_of(const struct worker *worker)
 	return worker->subject->system->map;
 }
 
-/* Like keys in use, they share a prefix. */
+/* All keys share a prefix, as real keys often do. */
 struct key map_key(uint32_t number)
 {
 	uint32_t big = htobe32(number);
@@ -54,7 +54,10 @@ static void detach(struct worker *worker)
 		ops_of(worker)->detach(worker);
 }
 
-/* A put changes only the upper half of a value. */
+/*
+ * Scans @n keys and checks their sum. Puts change only the upper half of a value, so the lower
+ * half is always the key's number.
+ */
 static void scan(struct worker *worker, uint32_t first, uint64_t n)
 {
 	struct key key = map_key(first);
@@ -63,7 +66,7 @@ static void scan(struct worker *worker, uint32_t first, uint64_t n)
 	       (uint32_t)(first * n + n * (n - 1) / 2));
 }
 
-/* The map is too large for the warm-up to fault it all in. */
+/* Reads the whole map once. It is too large for the warm-up to fault all its pages in. */
 static void attach_and_touch(struct worker *worker)
 {
 	attach(worker);
@@ -91,7 +94,10 @@ static void put_step(struct worker *worker)
 	struct key key = map_key(number);
 
 	ops_of(worker)->put(worker, &key, (worker->random | 1) << 32 | number);
-	/* A sample of them is read back. Another's put may have come since, but none is 0. */
+	/*
+	 * Read some puts back. Another worker may have overwritten this one, but every put makes
+	 * the upper half nonzero.
+	 */
 	if (worker->tally.done[MAIN] % 1024 == 0)
 		expect(ops_of(worker)->get(worker, &key) >> 32);
 	count(worker, MAIN, 1);

@@ -22,13 +22,13 @@ struct map_ops {
 	void (*detach)(struct worker *worker);
 	uint64_t (*get)(struct worker *worker, const struct key *key);
 	void (*put)(struct worker *worker, const struct key *key, uint64_t value);
-	/* Gives the sum of @count values from @key on. */
+	/* Returns the sum of @count values from @key on. */
 	uint64_t (*scan)(struct worker *worker, const struct key *key, uint32_t count);
 };
 
 extern const struct map_ops map_stmk, map_lmdb;
 
-/* Keys sort as their numbers do. At first each has its number for a value. */
+/* Returns the key for @number. Keys sort as their numbers do, and start with them as values. */
 struct key map_key(uint32_t number);
 
 static inline struct map *map_of(const struct worker *worker)

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Maze routing by Lee's algorithm, like labyrinth+ in the paper on DATM: one
- * transaction both takes a job from the shared list and routes it. The search runs
- * on a private copy of the grid, and only the cells that it chose are then claimed.
- * Each job also takes up an old wire, so the grid never fills.
+ * Maze routing by Lee's algorithm, like labyrinth+ in the paper on DATM. One transaction both
+ * takes a job from the shared list and routes it. The search runs on a private copy of the grid,
+ * and the transaction then reads and writes only the cells that it chose. Each job also removes
+ * an old wire, so the grid never fills.
  */
 #include <stdlib.h>
 
@@ -29,7 +29,10 @@ struct wire {
 	uint16_t cells[WIRE_MAX];
 };
 
-/* A rollback does not restore this. It need not: the copy is only a hint. */
+/*
+ * A worker's private memory. A partial rollback does not restore it, which is harmless: @grid is
+ * only a hint, and is_free() checks each route against the real one.
+ */
 struct router {
 	struct worker *worker;
 	const struct maze *maze;

@@ -1,15 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Nodes have no link to their parent, and balancing works upwards from the change,
- * so that few are written. A forwarding attempt may see any shape at all: every
- * walk is bounded, and such an attempt does not commit.
+ * Nodes have no link to their parent, and balancing works upwards from the change, so that few
+ * nodes are written.
+ *
+ * Under STMK_FORWARD an attempt may see an inconsistent tree, even one with a cycle. Such an
+ * attempt never commits, but it must end, so every walk is bounded by DEPTH_MAX.
  */
 #include "access.h"
 #include "rbtree.h"
 
 #define DEPTH_MAX	64
 
-/* The tree's own object is a black node, with the root for its left child. */
+/* The tree's own object is a black node too. Its left child is the topmost node with a key. */
 struct node {
 	stmk_ref child[2];
 	uint64_t value;
@@ -19,7 +21,7 @@ struct node {
 
 _Static_assert(sizeof(struct node) == TREE_BYTES, "a tree is a node");
 
-/* The way down: from @ref[i] it went to the child @side[i]. */
+/* A path from the top of the tree: from the node @ref[i] it went on to the child @side[i]. */
 struct path {
 	struct stmk_tx *tx;
 	stmk_ref ref[DEPTH_MAX];
@@ -48,7 +50,7 @@ static void paint(struct stmk_tx *tx, stmk_ref ref, bool red)
 		edit_node(tx, ref)->red = red;
 }
 
-/* Leaves room for a deletion's rotation to lengthen the path. */
+/* Extends @path. It stops short of DEPTH_MAX, since a deletion's rotation adds a step. */
 static stmk_ref step_down(struct path *path, stmk_ref ref, const struct node *at, bool side)
 {
 	if (path->len >= DEPTH_MAX - 2)
@@ -58,7 +60,7 @@ static stmk_ref step_down(struct path *path, stmk_ref ref, const struct node *at
 	return at->child[side];
 }
 
-/* Gives the node with @key, or STMK_NULL. The path ends at its parent. */
+/* Returns the node with @key, or STMK_NULL. @path ends at its parent. */
 static stmk_ref descend(struct path *path, struct stmk_tx *tx, stmk_ref tree, uint32_t key)
 {
 	const struct node *at;
@@ -80,7 +82,10 @@ static void link_at(struct path *path, int level, stmk_ref child)
 	edit_node(path->tx, path->ref[level])->child[path->side[level]] = child;
 }
 
-/* Moves @top down to @side. Gives the child that has taken its place, for the caller to link. */
+/*
+ * Rotates @top down towards @side. Returns the child that took its place, for the caller to
+ * link.
+ */
 static stmk_ref rotate(struct stmk_tx *tx, stmk_ref top, bool side)
 {
 	struct node *down = edit_node(tx, top), *up;
@@ -187,7 +192,7 @@ static void mend_black(struct path *path)
 uint64_t tree_delete(struct stmk_tx *tx, stmk_ref tree, uint32_t key)
 {
 	struct path path;
-	stmk_ref found = descend(&path, tx, tree, key), ref = found, next, heir;
+	stmk_ref found = descend(&path, tx, tree, key), ref = found, next, child;
 	struct node gone, *stays;
 	uint64_t value;
 
@@ -195,7 +200,10 @@ uint64_t tree_delete(struct stmk_tx *tx, stmk_ref tree, uint32_t key)
 		return 0;
 	gone = *node(tx, found);
 	value = gone.value;
-	/* With two children it stays, and takes over from the next in order. */
+	/*
+	 * A node with two children stays. It takes its successor's contents, and the successor
+	 * goes.
+	 */
 	if (gone.child[0] && gone.child[1]) {
 		for (next = step_down(&path, ref, &gone, 1); next;) {
 			ref = next;
@@ -206,17 +214,17 @@ uint64_t tree_delete(struct stmk_tx *tx, stmk_ref tree, uint32_t key)
 		stays->key = gone.key;
 		stays->value = gone.value;
 	}
-	heir = gone.child[0] ?: gone.child[1];
-	link_at(&path, path.len - 1, heir);
+	child = gone.child[0] ?: gone.child[1];
+	link_at(&path, path.len - 1, child);
 	stmk_free(tx, ref);
-	if (heir)
-		paint(tx, heir, false);
+	if (child)
+		paint(tx, child, false);
 	else if (!gone.red)
 		mend_black(&path);
 	return value;
 }
 
-/* Gives the black height. */
+/* Returns the number of black nodes on each path down from @ref. */
 static int check_subtree(struct stmk_tx *tx, stmk_ref ref, int64_t low, int64_t high,
 			 tree_visitor *visit, void *arg)
 {

@@ -7,11 +7,11 @@
 
 #define TREE_BYTES	32
 
-/* A value is never 0, which stands for no such key. */
+/* Returns the value of @key, or 0 if it is not there. No value may be 0. */
 uint64_t tree_find(struct stmk_tx *tx, stmk_ref tree, uint32_t key);
 /* Returns false, and changes nothing, if the key is there. */
 bool tree_insert(struct stmk_tx *tx, stmk_ref tree, uint32_t key, uint64_t value);
-/* Gives the value that it had. */
+/* Returns the value that @key had, or 0. */
 uint64_t tree_delete(struct stmk_tx *tx, stmk_ref tree, uint32_t key);
 
 typedef void tree_visitor(struct stmk_tx *tx, uint32_t key, uint64_t value, void *arg);

@@ -5,7 +5,10 @@
 #include "bank.h"
 #include "harness/results.h"
 
-/* The accounts in use stay the same, or the caches' size is all that would be measured. */
+/*
+ * Pads the region with objects that are never touched. If more accounts were in use, we would
+ * measure only the size of the CPU's caches.
+ */
 static void create_objects(struct subject *subject)
 {
 	const struct bank *bank;
@@ -97,7 +100,10 @@ const struct workload_ops writes_ops = {
 	.destroy = bank_destroy,
 };
 
-/* In the model, what the module would take from the kernel's allocators comes from malloc(). */
+/*
+ * Returns the memory in use. The model takes from malloc() what the module would take from the
+ * kernel's allocators, so that is counted too.
+ */
 static double footprint(struct stmk_region *region)
 {
 	struct mallinfo2 heap;

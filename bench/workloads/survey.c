@@ -10,12 +10,12 @@
 
 /**
  * struct shape - one such workload
- * @items:     how many a survey reads
- * @item_ns:   its work on each
- * @first_hot: the first that changes
- * @nr_hot:    and how many do
+ * @items:     how many items a survey reads
+ * @item_ns:   how long it works on each
+ * @first_hot: the first item that changes
+ * @nr_hot:    how many items change
  * @gap_ns:    a changer's mean work between changes
- * @marks:     a survey also writes an object that changers read, so it cannot go before them
+ * @marks:     changers read the survey's result, so a survey cannot be reordered before them
  */
 struct shape {
 	unsigned int items;
@@ -34,7 +34,7 @@ struct survey {
 
 struct result {
 	uint64_t surveys;
-	uint64_t sum;	/* of all their sums */
+	uint64_t sum;	/* of the sums that those surveys found */
 };
 
 struct change {
@@ -107,7 +107,7 @@ static void step(struct worker *worker)
 		count(worker, MAIN, 1);
 		return;
 	}
-	/* Changes come at random, with no memory of the last. */
+	/* Wait a random time with a mean of @gap_ns, so that changes keep no rhythm. */
 	do {
 		work(shape->gap_ns / 16);
 	} while (pick(worker, 16));
@@ -148,7 +148,10 @@ static void create_quote(struct subject *subject)
 	create(subject, &shape);
 }
 
-/* In these two, a change comes about once in the time from the first hot read to the commit. */
+/*
+ * In 'late' and 'early', @gap_ns is chosen so that about one change falls between a survey's
+ * first read of a changing item and its commit.
+ */
 static void create_late(struct subject *subject)
 {
 	static const struct shape shape = { 1000, 200, 900, 100, 12000, true };

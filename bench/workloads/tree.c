@@ -4,7 +4,7 @@
 
 #include "rbtree.h"
 
-/* About half of them are in the tree. */
+/* About half of the possible keys are in the tree at any time. */
 #define KEYS		2000
 #define OPERATIONS	8
 

@@ -270,7 +270,7 @@ static void compare(struct __test_metadata *_metadata, int criterion, int order)
 		ASSERT_TRUE(expected ? order_is_real(&s, &v) : v.fault || cycle_is_real(&s, &h, &v))
 			TH_LOG("%s", s.text);
 		yes += expected;
-		found += expected && v.claim_failed;
+		found += expected && v.hypothesis_failed;
 		refuted += !expected && v.ground == GROUND_SEARCH;
 		verdict_free(&v);
 		history_free(&h);

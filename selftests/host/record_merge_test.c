@@ -228,7 +228,7 @@ TEST_F(merge, write_under_a_later_version)
 	EXPECT_OPAQUE();
 }
 
-TEST_F(merge, the_recorded_order_is_only_a_claim)
+TEST_F(merge, the_recorded_order_is_only_a_hypothesis)
 {
 	write_in_the_past(0);
 	EXPECT_REPORT("the recorded version order does not hold, but another does");

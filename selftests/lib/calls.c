@@ -20,8 +20,8 @@ static struct {
 	struct stmk_write published[CALLS_SLOTS];
 	uint64_t refs[CALLS_REFS];
 	uint64_t clock;
-	bool forwarding;	/* and not reordering, for the most part */
-	/* What slot 0 read, if its capacity is not 0. */
+	bool forwarding;	/* this run uses STMK_TX_FORWARD where others use STMK_TX_REORDER */
+	/* The read that slot 0 made in its current snapshot. Its capacity is 0 if there is none. */
 	struct stmk_read_args witness;
 	uint8_t seen[64];
 } calls;
@@ -77,7 +77,7 @@ uint64_t calls_word(void)
 	}
 }
 
-/* @value, as a rule. */
+/* Usually returns @value, and rarely something else that is likely to be wrong. */
 static uint64_t mostly(uint64_t value)
 {
 	return rarely() ? calls_word() : value;
@@ -173,7 +173,7 @@ static void make_write(unsigned int slot, struct stmk_write *write)
 	}
 }
 
-/* Keeps the objects that exist, and makes room for them. */
+/* Remembers a new object's ref for later calls. If the list is full, it replaces another. */
 static void remember(const struct stmk_write *write)
 {
 	unsigned int i;
@@ -196,7 +196,7 @@ static void do_commit(unsigned int slot)
 	do_begin(slot);
 	for (uint32_t i = 0; i < args.nr_writes; i++)
 		make_write(slot, &writes[i]);
-	/* As a rule, bring again what was published. */
+	/* Usually commit the very value that was published, so that its readers can commit too. */
 	if (args.nr_writes && calls.published[slot].op && calls_byte() % 4)
 		writes[0] = calls.published[slot];
 	else
@@ -239,7 +239,7 @@ static void do_settle(unsigned int slot)
 	call(slot, STMK_IOC_SETTLE, &args);
 }
 
-/* As a restore does. */
+/* Claims a ref and creates its object, as 'stmkctl restore' does. */
 static void do_claim(unsigned int slot)
 {
 	struct stmk_reserve_args args = {};
@@ -257,7 +257,7 @@ static void do_claim(unsigned int slot)
 		remember(&write);
 }
 
-/* Many commits at the price of few bytes, to reach the budgets. */
+/* Makes many commits from a few bytes of input, so that short inputs reach the engine's budgets. */
 static void do_burst(unsigned int slot)
 {
 	struct stmk_write write = { any_ref(), address(payload), 8, STMK_OP_WRITE };
@@ -305,7 +305,7 @@ static void do_close(unsigned int slot)
 	calls.host->close(slot);
 }
 
-/* As the library appends to the log, with any contents. */
+/* Appends entries to the read log in the way that the library does, but with any contents. */
 static void do_append(unsigned int slot)
 {
 	struct stmk_slot_page *page = calls.pages[slot];
@@ -398,7 +398,7 @@ static void witness(void)
 	if (call(0, STMK_IOC_READ, &again) || again.size != first->size ||
 	    memcmp(now, calls.seen, sizeof(now)))
 		calls_fail("a snapshot reads the same again");
-	/* Nothing is reordered across one, so they must not last. */
+	/* End snapshots often. Nothing is reordered across a live one, so it hides that code. */
 	if (calls_byte() % 2) {
 		call(0, STMK_IOC_ABORT, &end);
 		first->capacity = 0;

@@ -7,20 +7,20 @@
 
 #define COUNTER_FAILED INT64_MIN
 
-/* Accesses within @tx. A read that fails gives COUNTER_FAILED. */
+/* These access a counter within @tx. A read that fails returns COUNTER_FAILED. */
 int64_t counter_read(struct stmk_tx *tx, stmk_ref ref);
 int counter_write(struct stmk_tx *tx, stmk_ref ref, int64_t value);
 /* Reads it, and adds @delta. */
 int counter_step(struct stmk_tx *tx, stmk_ref ref, int64_t delta);
 
 /*
- * Whole transactions, each on a handle of its own, so that a body can call them to
- * play its own rival. Failure ends the test with a message.
+ * These are whole transactions, each on a handle of its own. A body can therefore call them to
+ * cause a conflict with itself. A failure ends the test with a message.
  */
 void counters_new(struct stmk_region *region, stmk_ref *refs, size_t count, int64_t value);
 stmk_ref counter_new(struct stmk_region *region, int64_t value);
 int64_t counter_get(struct stmk_region *region, stmk_ref ref);
-/* A write with no read. */
+/* Writes the counter without reading it. */
 void counter_set(struct stmk_region *region, stmk_ref ref, int64_t value);
 /* Makes @times commits, each of which reads it and adds 1. */
 void counter_bump(struct stmk_region *region, stmk_ref ref, unsigned long times);

@@ -13,7 +13,10 @@
 #define COUNT(array)	(sizeof(array) / sizeof((array)[0]))
 #define QUEUE_CAPACITY	16
 
-/* One attempt. It lies on the body's stack, so a rollback takes the choices back too. */
+/*
+ * The state of one attempt. It lies on the body's stack, so a partial rollback restores @random
+ * too, and the body makes the same choices again.
+ */
 struct play {
 	struct stmk_tx *tx;
 	const struct economy_turn *turn;
@@ -33,7 +36,11 @@ static uint64_t pick(struct play *play, uint64_t bound)
 	return test_below(&play->random, bound);
 }
 
-/* stmk_run() drops the value of an attempt that loses, so the verdict goes elsewhere too. */
+/*
+ * Fails with -EDOM unless an invariant @holds. If this attempt goes on to lose a conflict,
+ * stmk_run() discards that result, but even a losing attempt must see consistent data. So the
+ * failure is also noted in @broken, except under forwarding, which makes no such promise.
+ */
 static int insist(struct play *play, bool holds)
 {
 	if (holds || stmk_error(play->tx))
@@ -113,7 +120,7 @@ static int glance(struct play *play)
 	return checks[pick(play, COUNT(checks))](play);
 }
 
-/* Half of them are between a few accounts, so that they often conflict. */
+/* Half of the transfers are among only four accounts, so that they often conflict. */
 static int transfer(struct play *play)
 {
 	uint64_t among = pick(play, 2) ? 4 : ECONOMY_ACCOUNTS;
@@ -225,7 +232,7 @@ int economy_change(struct stmk_tx *tx, void *turn)
 	int err = pick(&play, 4) ? 0 : glance(&play);
 
 	err = err ?: changes[pick(&play, COUNT(changes))](&play);
-	/* Others get to run while this one has reads to lose, and values to forward. */
+	/* Sometimes let others run now, when they can overwrite our reads or take our values. */
 	if (!pick(&play, 16))
 		pace_sleep(1);
 	return err ?: counter_step(tx, play.economy->ledgers[play.turn->member], 1);

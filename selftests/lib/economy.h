@@ -15,13 +15,13 @@
  * struct economy - the objects, and what is always true of them
  * @accounts: they sum to 0
  * @guards:   at least one is not 0, which a write skew would break
- * @twins:    written blindly, and equal
+ * @twins:    always equal, and written without being read
  * @links:    each is null, or has a node that is filled with its size's low byte
  * @total:    the sum of the nodes' sizes, kept by adds
  * @ledgers:  how many transactions each member has committed
- * @hash:     each token is in this,
- * @map:      in this,
- * @queue:    or in this
+ * @hash:     holds tokens; each token is in exactly one of the three containers
+ * @map:      holds tokens
+ * @queue:    holds tokens
  * @broken:   an attempt that had to be opaque saw one of the above fail
  */
 struct economy {
@@ -37,7 +37,7 @@ struct economy {
 	bool broken;
 };
 
-/* One transaction. All its attempts make the same choices, from @seed. */
+/* The argument of one transaction. All its attempts make the same choices, drawn from @seed. */
 struct economy_turn {
 	struct economy *economy;
 	unsigned int member;
@@ -45,12 +45,12 @@ struct economy_turn {
 	uint64_t seed;
 };
 
-/* These are bodies for a struct economy_turn. They give -EDOM if an invariant fails. */
+/* These are bodies that take a struct economy_turn. They return -EDOM if an invariant fails. */
 int economy_create(struct stmk_tx *tx, void *turn);
 int economy_destroy(struct stmk_tx *tx, void *turn);
 /* Makes one change and counts it in the member's ledger. It may wait in stmk_retry(). */
 int economy_change(struct stmk_tx *tx, void *turn);
-/* Checks one invariant, or all. */
+/* economy_glance() checks two invariants, picked at random, and economy_audit() checks all. */
 int economy_glance(struct stmk_tx *tx, void *turn);
 int economy_audit(struct stmk_tx *tx, void *turn);
 

@@ -15,7 +15,10 @@ static inline bool mode_writes(unsigned int mode)
 	return mode != STMK_READ_ONLY && mode != STMK_SNAPSHOT;
 }
 
-/* The nearest that stmk_begin() takes. */
+/*
+ * stmk_begin() refuses STMK_ROLLBACK, which needs a body. This returns the nearest that it
+ * takes.
+ */
 static inline unsigned int mode_for_handle(unsigned int mode)
 {
 	return mode == STMK_ROLLBACK ? (unsigned int)STMK_RESTART : mode;
@@ -30,7 +33,7 @@ static inline unsigned int mode_for_handle(unsigned int mode)
 
 #define MODE_VARIANT(fixture, name, ...) FIXTURE_VARIANT_ADD(fixture, name) { __VA_ARGS__ }
 
-/* One mode, with the mapped pages and without. */
+/* STMK_AUTO on both of the library's paths: through the mapped pages, and by plain ioctls. */
 #define ADD_BOTH_PATHS(fixture)							\
 	MODE_VARIANT(fixture, mapped, STMK_AUTO, 0);				\
 	MODE_VARIANT(fixture, plain, STMK_AUTO, STMK_O_PLAIN)
@@ -42,7 +45,7 @@ static inline unsigned int mode_for_handle(unsigned int mode)
 	MODE_VARIANT(fixture, reorder, STMK_REORDER, 0);			\
 	MODE_VARIANT(fixture, forward, STMK_FORWARD, 0)
 
-/* All that write. */
+/* All the modes that write. */
 #define ADD_WRITERS(fixture)							\
 	ADD_HANDLE_WRITERS(fixture);						\
 	MODE_VARIANT(fixture, rollback, STMK_ROLLBACK, 0)

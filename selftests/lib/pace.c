@@ -26,7 +26,7 @@ void pace_sleep(uint64_t ns)
 		test_must(errno == EINTR ? 0 : -errno, "nanosleep");
 }
 
-/* Gives 0 if the task has gone. */
+/* Returns the letter of the task's state, or 0 if the task has gone. */
 static int read_status(pid_t tid, unsigned long *switches)
 {
 	char line[256], state = 0;
@@ -49,7 +49,10 @@ static int read_status(pid_t tid, unsigned long *switches)
 	return state;
 }
 
-/* A task that has set its state may be preempted on its way, but then it has no wchan. */
+/*
+ * The state 'S' does not prove that a task sleeps: it may have been preempted between setting
+ * its state and calling schedule(). Only a task that really sleeps has a wchan.
+ */
 static bool has_wchan(pid_t tid)
 {
 	char path[64];

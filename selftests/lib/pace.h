@@ -8,7 +8,7 @@
 #include <sys/types.h>
 
 #define PACE_MS		1000000ULL
-/* What takes longer than this is taken never to happen. */
+/* pace_await() gives up after this long. */
 #define PACE_PATIENCE	(60000 * PACE_MS)
 
 /* CLOCK_MONOTONIC, in nanoseconds. */
@@ -16,7 +16,7 @@ uint64_t pace_now(void);
 void pace_sleep(uint64_t ns);
 /* Whether thread or process @tid is in a sleep that a signal would end. */
 bool pace_is_asleep(pid_t tid);
-/* How often @tid has left a CPU. It stays the same for as long as nothing wakes it. */
+/* Counts @tid's context switches. A test can tell from it that a sleeper was not woken. */
 unsigned long pace_switches(pid_t tid);
 
 /* For the words that workers share. */
@@ -24,7 +24,7 @@ unsigned long pace_switches(pid_t tid);
 #define pace_set(word, value)	__atomic_store_n(&(word), value, __ATOMIC_SEQ_CST)
 #define pace_inc(word)		__atomic_add_fetch(&(word), 1, __ATOMIC_SEQ_CST)
 
-/* Waits for @condition, and gives whether it came true. */
+/* Waits for @condition, and returns whether it came true. */
 #define pace_await(condition) ({						\
 	uint64_t until_ = pace_now() + PACE_PATIENCE;				\
 	bool met_;								\

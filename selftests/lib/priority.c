@@ -6,7 +6,10 @@
 #include "priority.h"
 #include "test_region.h"
 
-/* A lease protects only what was read, so these losses do not wait for one to expire. */
+/*
+ * Each loss comes from adding to an object that a rival then frees. An add reads nothing, and a
+ * lease protects only reads, so the rival never has to wait for @tx's lease to expire.
+ */
 void priority_lose(struct stmk_region *region, struct stmk_tx *tx, unsigned int losses)
 {
 	while (losses--) {

@@ -12,9 +12,9 @@
 /* The last command's output and errors together. */
 extern char *shell_output;
 
-/* Runs a line of sh. Gives its exit status, or 128 plus its signal. */
+/* Runs a line of sh. Returns its exit status, or 128 plus its signal. */
 int shell(const char *format, ...) __printf(1, 2);
-/* Whether the text is in @shell_output, which is logged if not. */
+/* Returns whether @shell_output contains the text. If not, it logs the output. */
 bool printed(const char *format, ...) __printf(1, 2);
 
 #endif /* SHELL_H */

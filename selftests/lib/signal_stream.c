@@ -8,7 +8,7 @@
 #include "signal_stream.h"
 #include "test_region.h"
 
-/* Its default action is none, so one that is pending at an exec() does no harm. */
+/* SIGURG is ignored by default, so one that is still pending at an exec() does no harm. */
 #define STREAM_SIGNAL	SIGURG
 #define GAP_NS		2000000
 

@@ -6,11 +6,11 @@
 #ifndef SIGNAL_STREAM_H
 #define SIGNAL_STREAM_H
 
-/* For this process and its children. @flags are sigaction()'s. */
+/* Starts the stream in this process and its future children. @flags go to sigaction(). */
 void signal_stream_start(int flags);
-/* For a test that a process is never woken. */
+/* Ignores the stream, for a test which checks that a sleeping process is never woken. */
 void signal_stream_ignore(void);
-/* How many this process has had. */
+/* Returns how many of the signals this process has handled. */
 unsigned long signal_stream_count(void);
 
 #endif /* SIGNAL_STREAM_H */

@@ -7,17 +7,17 @@
 #include <stmk.h>
 
 /**
- * struct sleeper - in shared memory
+ * struct sleeper - the plan and the progress of a sleeper, in shared memory
  * @region:   where it runs
- * @mode:     and how
+ * @mode:     its transaction's mode
  * @body:     gets the sleeper as its argument; NULL retries until @ref is not 0
- * @ref:      for the body
- * @other:    likewise
+ * @ref:      an object for the body to use
+ * @other:    a second one
  * @deadline: 0 for none
  * @attempts: how often the body has started
  * @seen:     the value with which the default body ended
- * @tid:      the worker
- * @worker:   likewise
+ * @tid:      the worker's thread id
+ * @worker:   the worker, for the calls of workers.h
  */
 struct sleeper {
 	struct stmk_region *region;
@@ -36,9 +36,9 @@ struct sleeper {
 int sleeper_until_set(struct stmk_tx *tx, void *sleeper);
 /* Starts a copy of @plan, and returns once it is asleep. */
 struct sleeper *sleeper_start(struct sleeper plan);
-/* Waits until it is asleep after exactly @attempts, and gives whether that came about. */
+/* Waits until the sleeper is asleep after exactly @attempts, and returns whether that happened. */
 bool sleeper_settles(const struct sleeper *sleeper, unsigned int attempts);
-/* Waits for it, and gives what stmk_run_until() gave. */
+/* Waits for the sleeper to end, and returns its result from stmk_run_until(). */
 int sleeper_finish(struct sleeper *sleeper);
 
 #endif /* SLEEPER_H */

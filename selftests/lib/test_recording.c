@@ -38,7 +38,7 @@ static void add_region(struct test_judgement *j, struct history *h, FILE *report
 
 	judge(h, CRITERION_OPACITY, DEFAULT_BUDGET, &verdict);
 	report_text(report, "recording", h, &verdict);
-	j->opaque &= verdict.outcome == OUTCOME_YES && !verdict.claim_failed;
+	j->opaque &= verdict.outcome == OUTCOME_YES && !verdict.hypothesis_failed;
 	j->regions++;
 	j->transactions += h->nr_txs;
 	for (uint32_t i = 0; i < h->nr_txs; i++)

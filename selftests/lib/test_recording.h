@@ -5,9 +5,12 @@
 
 #include "history/judge.h"
 
-/* Of all a recording's regions together. */
+/* The verdict and the counts for all of a recording's regions together. */
 struct test_judgement {
-	/* Opaque, and in the very version order that was recorded. */
+	/*
+	 * The history is opaque, and in the version order that was recorded, not just in some
+	 * other.
+	 */
 	bool opaque;
 	unsigned int regions, transactions, reads, writes;
 	unsigned int by_status[TX_ABORTED + 1];

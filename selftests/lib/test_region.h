@@ -26,7 +26,7 @@ struct stmk_region *test_region_open(const struct stmk_options *options);
 struct stmk_region *test_region_open_as(unsigned int flags, const struct stmk_options *options);
 struct stmk_tx *test_tx_open(struct stmk_region *region);
 struct stmk_stats test_region_stats(struct stmk_region *region);
-/* The same after a collection. */
+/* Collects old versions first, and then returns the statistics. */
 struct stmk_stats test_region_settle(struct stmk_region *region);
 /* The number of the users' objects, after a collection. */
 uint64_t test_region_objects(struct stmk_region *region);

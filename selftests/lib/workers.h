@@ -29,7 +29,7 @@ int workers_wait(struct workers *workers, int *results);
 /* Starts them and waits. */
 int workers_run(unsigned int count, worker_fn *fn, void *arg);
 
-/* These are for processes alone. */
+/* These work only if the workers are processes. */
 pid_t workers_pid(const struct workers *workers, unsigned int id);
 /* Kills worker @id with SIGKILL and starts it again, unless it has ended by itself. */
 void workers_restart(struct workers *workers, unsigned int id);

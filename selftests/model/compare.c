@@ -38,7 +38,10 @@ static bool agree(const struct schedule *schedule, struct schedule_rules *rules,
 	return false;
 }
 
-/* Keeps the cut if the schedule still fails. A step goes alone, or with its transaction. */
+/*
+ * Removes the step @cut, with its whole transaction if @whole, provided that the schedule still
+ * fails without it.
+ */
 static bool try_cut(struct schedule *schedule, struct schedule_rules *rules, int cut, bool whole)
 {
 	struct schedule shorter = { .order = schedule->order, .seed = schedule->seed }, history;

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Random schedules. Uniform ones end in cycles and prove little, so each schedule first
- * draws its own habits, and then mixes a few slow transactions with many quick ones.
+ * Makes random schedules. With uniform choices, most transactions would end in a cycle and prove
+ * little. So each schedule first draws its own probabilities, its "habits", and then mixes a few
+ * slow transactions with many quick ones.
  */
 #include "schedule.h"
 #include "test_region.h"
@@ -102,7 +103,7 @@ static int pick_name(struct generator *g)
 	return MODEL_FIRST_NAME + below(g, MODEL_OBJECTS - MODEL_FIRST_NAME);
 }
 
-/* Values differ, so that a read tells which version it found. */
+/* Every write has a new value, so that a read tells which version it found. */
 static void change(struct generator *g, int tx)
 {
 	int object = pick_object(g), value = ++g->next_value;
@@ -182,7 +183,10 @@ static void choose_habits(struct generator *g)
 	if (chance(g, 65))
 		return;
 
-	/* A tangle: many that overlap and may reorder, with few conflicts to end them. */
+	/*
+	 * The other schedules are tangles: many transactions overlap and may reorder, and their
+	 * writes are mostly blind, so that few conflicts end them.
+	 */
 	g->nr_slots = MAX_SLOTS - below(g, 3);
 	g->nr_txs = one_of(g, 16, 32, 48, MODEL_SETUP - 1);
 	g->nr_objects = MODEL_FIRST_NEW - below(g, 3);
@@ -224,7 +228,11 @@ void schedule_generate(struct schedule *schedule, uint64_t seed)
 		live += slot->live;
 	}
 
-	/* The last state shows where each write was placed. A stale object would end the reads. */
+	/*
+	 * End with a snapshot of the final state, which shows where each write was placed. It
+	 * leaves out the allocated objects, since reading one that does not exist would fail all
+	 * later reads.
+	 */
 	emit(&g, STEP_BEGIN, g.next_tx, 0)->mode = STMK_SNAPSHOT;
 	for (int o = 0; o < g.nr_objects; o++)
 		emit(&g, STEP_READ, g.next_tx, o);

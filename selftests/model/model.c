@@ -46,7 +46,7 @@ void model_begin(struct model *m, int tx, enum stmk_mode mode, int previous)
 	m->snapshots |= ONLY(tx);
 }
 
-/* However it ends, it stays in the graph with its reads. */
+/* Whether it committed or aborted, a transaction stays in the graph with its reads. */
 void model_end(struct model *m, int tx)
 {
 	m->live &= ~ONLY(tx);
@@ -77,7 +77,7 @@ static void find_edges(const struct model *m, uint64_t before[MODEL_TXS])
 	}
 }
 
-/* Takes away transactions that nothing precedes. Only a cycle can stop that. */
+/* Keeps removing transactions that nothing precedes. Only a cycle can leave some over. */
 static bool acyclic(const struct model *m)
 {
 	uint64_t before[MODEL_TXS], left = m->live | m->ended, was;
@@ -206,7 +206,10 @@ static bool may_follow(const struct model *m, int tx, int object, int after)
 	if (read >= 0)
 		return after == read;
 
-	/* A blind write goes only under versions that are new to it, or that follow it already. */
+	/*
+	 * A write with no read may go under a newer version only if that version's writer had
+	 * not ended when @tx began, or already follows @tx in the graph.
+	 */
 	for (int i = after + 1; i <= latest; i++)
 		if ((t->ended_before & ONLY(versions[i].writer)) &&
 		    !model_distance(m, tx, versions[i].writer))

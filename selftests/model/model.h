@@ -16,11 +16,17 @@
 
 #include <stmk.h>
 
-/* A set of transactions is one word. Number MODEL_SETUP wrote the first versions. */
+/*
+ * A set of transactions is a word with a bit for each. MODEL_SETUP is the transaction that wrote
+ * the first versions.
+ */
 #define MODEL_TXS	64
 #define MODEL_SETUP	(MODEL_TXS - 1)
 
-/* First the objects that hold 0 at the start, then those yet to be allocated, then names. */
+/*
+ * Objects are numbered in three ranges: those that exist at the start and hold 0, those that a
+ * transaction may allocate, and names.
+ */
 #define MODEL_FIRST_NEW		8
 #define MODEL_FIRST_NAME	12
 #define MODEL_OBJECTS		14
@@ -30,8 +36,9 @@ struct model_version {
 	int64_t value;
 	int writer;
 	uint64_t readers;
-	uint64_t adder;		/* who read it at commit, to add to it */
-	uint64_t snapshots;	/* begun before its commit, which is not reordered across them */
+	uint64_t adder;		/* the transaction that read it at its commit, to add to it */
+	/* The snapshots begun before its commit, all of which precede its writer. */
+	uint64_t snapshots;
 };
 
 struct model_object {
@@ -87,7 +94,10 @@ bool model_wrote(const struct model *m, int tx);
 /* The number of edges on the shortest path, or 0 if there is none. */
 int model_distance(const struct model *m, int from, int to);
 
-/* Whether the graph would stay free of cycles, and the latest version for which it would. */
+/*
+ * model_can_read() says whether the graph would stay free of cycles if @tx read @version.
+ * model_would_read() returns the latest version for which it would.
+ */
 bool model_can_read(struct model *m, int tx, int object, int version);
 int model_would_read(struct model *m, int tx, int object);
 void model_read(struct model *m, int tx, int object, int version);
@@ -97,9 +107,9 @@ bool model_place(struct model *m, int tx, struct model_placement *placement);
 void model_commit(struct model *m, int tx, const struct model_placement *placement);
 
 bool model_may_reorder(const struct model *m);
-/* The old versions that a live transaction has read or would read next. */
+/* Counts the old versions that a live transaction has read, or would read next. */
 int model_old_versions(struct model *m);
-/* The objects that exist now, without the names. */
+/* Counts the objects that exist now, without the names. */
 int model_objects(const struct model *m);
 
 #endif /* MODEL_H */

@@ -75,7 +75,7 @@ static void create_objects(struct player *p, struct stmk_tx *tx)
 	succeeds(p, stmk_commit(tx), "the first commit");
 }
 
-/* Takes all the pages that commits may grow into, but for a few. */
+/* Fills the region with ballast, and then frees up to three pages of it, depending on @seed. */
 static void fill_region(struct player *p, struct stmk_tx *tx, uint64_t seed)
 {
 	size_t nearly_a_page = (test_is_local() ? 4096 : getpagesize()) - 96;
@@ -237,7 +237,7 @@ static int access_object(struct player *p, struct step *s)
 	if (s->kind == STEP_READ || s->kind == STEP_LONG_READ)
 		return read_object(p, s);
 
-	/* It may have been a private copy. */
+	/* An earlier read may have returned our private copy, which this step changes. */
 	p->txs[s->tx].held[s->object] = NULL;
 	switch (s->kind) {
 	case STEP_WRITE:
@@ -340,7 +340,10 @@ static void try_step(struct player *p, const struct step *s)
 	}
 }
 
-/* A bind reads its name and its object. Reading them first shows which versions those are. */
+/*
+ * stmk_bind() reads the name and the object, but does not say what it saw. Reading both
+ * beforehand puts those versions in the history, where the model can check them.
+ */
 static void read_for_bind(struct player *p, const struct step *s)
 {
 	struct step read = { .kind = STEP_READ, .tx = s->tx, .object = s->object };

@@ -71,7 +71,7 @@ struct schedule_fault {
 	char text[160];
 };
 
-/* The situations that a run must meet if it is to prove anything. */
+/* The situations that verify.c counts. A random run that never met one has not tested it. */
 enum schedule_sight {
 	SEEN_READ,
 	SEEN_OLD_READ,
@@ -86,7 +86,7 @@ enum schedule_sight {
 	SEEN_EXACT_GC,
 	SEEN_PAST_AFTER_GC,
 	SEEN_PAST_WITHOUT_GC,
-	/* Only an engine that is short of something gives the rest. */
+	/* The rest happen only when the engine runs out of a budget or of memory. */
 	SEEN_SPARE_ABORT,
 	SEEN_OLDER_READ,
 	SEEN_NO_MEMORY,
@@ -94,7 +94,10 @@ enum schedule_sight {
 };
 
 struct schedule_rules {
-	/* Accepts any answer that keeps the graph free of cycles, and a lack of memory. */
+	/*
+	 * The engine may be short of a budget or of memory. So accept any answer that keeps the
+	 * graph free of cycles, and accept -ENOMEM and -ENOSPC.
+	 */
 	bool conservative;
 	unsigned int open_flags;
 	/* Plays in the smallest region, with next to no room left. */
@@ -126,7 +129,7 @@ bool schedule_check(const struct schedule *schedule, struct schedule_rules *rule
 unsigned long schedule_count(unsigned long usual);
 /* Runs @count random schedules, and prints the first that fails, shrunk. */
 bool schedule_compare(struct schedule_rules *rules, uint64_t seed, unsigned long count);
-/* Prints what was seen. False if any kind before @end never was. */
+/* Prints the counts of what was seen. Returns false if any kind before @end has none. */
 bool schedule_report(const struct schedule_rules *rules, enum schedule_sight end);
 
 #endif /* SCHEDULE_H */

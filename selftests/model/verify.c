@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * What each call of the interface must answer, in the model's terms. Every answer is
- * fixed, but for two: an overtaken STMK_RESTART transaction may be refused any read,
- * and more old versions may be kept while a STMK_REORDER transaction is live.
+ * Says, in the model's terms, what each call of the interface must answer. The engine has a
+ * choice in only two cases: it may refuse any read of an overtaken STMK_RESTART transaction, and
+ * it may keep extra old versions while a STMK_REORDER transaction is live.
  */
 #include <errno.h>
 #include <inttypes.h>
@@ -13,10 +13,14 @@
 #define LONG_CHAIN	4
 #define GUESSES_MAX	2000
 
-/* Versions can look alike: an unbound name, or an object before its creation and after its free. */
+/*
+ * An answer does not always tell which version the engine read, since versions can look alike: a
+ * name that is unbound twice, or an object before its creation and after its free. The verifier
+ * then guesses, and tries the next guess if a later step does not fit.
+ */
 struct guess {
-	unsigned char skip;	/* how many that explain the answer to pass over */
-	bool more;		/* there was yet another */
+	unsigned char skip;	/* how many of the versions that fit the answer to pass over */
+	bool more;		/* another version fits too, so there is a further guess to try */
 };
 
 struct verifier {
@@ -59,7 +63,10 @@ static bool explains_answer(struct verifier *v, int version)
 	return error == s->error && (error || value == s->value);
 }
 
-/* Past a budget, the engine may read any version that makes no cycle. */
+/*
+ * When it is out of budget, the engine may read any version that makes no cycle, and not only
+ * the @best. This finds the one that it did read.
+ */
 static int version_given(struct verifier *v, int best)
 {
 	int skip = v->guess->skip, found = -1;
@@ -129,7 +136,10 @@ static int read_object(struct verifier *v, int tx, int object, int64_t *value)
 	return 0;
 }
 
-/* A change needs its object. If that is there now, nothing is read. */
+/*
+ * A write, add or free needs its object to exist. If it does now, that counts as no read. If
+ * not, the engine reads it, to find the version that the transaction may see.
+ */
 static int need_object(struct verifier *v, int tx, int object)
 {
 	struct model *m = &v->model;
@@ -300,7 +310,11 @@ static void take_step(struct verifier *v, struct step *s)
 	}
 }
 
-/* Past a budget the engine cannot tell whether there was a cycle too, so it may count more. */
+/*
+ * Checks the engine's count of spare aborts, those of transactions that could have committed.
+ * When it is out of budget, the engine cannot tell whether there was a real cycle too, so it may
+ * count any refusal as spare.
+ */
 static bool check_spare_aborts(const struct verifier *v, const struct schedule *history,
 			       struct schedule_fault *fault)
 {
@@ -344,7 +358,10 @@ static bool verify(const struct schedule *history, struct schedule_rules *rules,
 	return check_spare_aborts(&v, history, fault);
 }
 
-/* Changes the last guess up to @step that can be changed. */
+/*
+ * Moves on to the next guess at the last step up to @step that has one, and resets those after
+ * it.
+ */
 static bool guess_again(struct guess *guesses, int step)
 {
 	while (step >= 0 && !guesses[step].more)

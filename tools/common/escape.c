@@ -50,7 +50,10 @@ static void put_visible(FILE *out, const char *text, bool dot)
 		size_t length = utf8_decode(text, end - text, &c);
 
 		if (!length || is_control(c)) {
-			/* The rest of a control is no longer UTF-8, and follows this way too. */
+			/*
+			 * Only the first byte is escaped here. Without it, the other bytes of a
+			 * control character are not UTF-8, so later rounds escape them too.
+			 */
 			fprintf(out, "%sx%02x", backslash, (unsigned char)*text);
 			length = 1;
 		} else if (c == '\\') {

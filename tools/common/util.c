@@ -71,7 +71,7 @@ uint32_t *nil_array(size_t count)
 	return memset(xreallocarray(NULL, count, sizeof(uint32_t)), 0xff, count * sizeof(uint32_t));
 }
 
-/* The size doubles at each power of two, so callers need not keep it. */
+/* The capacity doubles whenever @count reaches a power of two, so callers need not store it. */
 void *grow(void *array, size_t count, size_t size)
 {
 	if (!array)

@@ -19,17 +19,20 @@
 #define STRING_OF(text) #text
 #define STRING(macro) STRING_OF(macro)
 
-/* Not an index. */
+/* Stands where an index into an array would be, and means that there is none. */
 #define NIL UINT32_MAX
 
 void *xcalloc(size_t count, size_t size);
 void *xreallocarray(void *array, size_t count, size_t size);
 char *xvasprintf(const char *format, va_list args) __printf(1, 0);
 char *xasprintf(const char *format, ...) __printf(1, 2);
-/* @count indexes, each NIL. */
+/* Allocates an array of @count indexes, and sets each to NIL. */
 uint32_t *nil_array(size_t count);
 
-/* Makes room for element number @count of an array that only this function allocates. */
+/*
+ * Makes room for one more element in @array, which holds @count, and returns the array. It must
+ * have started as NULL, and have been grown only by this function.
+ */
 void *grow(void *array, size_t count, size_t size);
 
 static inline uint64_t mix64(uint64_t x)
@@ -39,15 +42,15 @@ static inline uint64_t mix64(uint64_t x)
 	return x ^ x >> 32;
 }
 
-/* From pairs of words to indexes. All zero is an empty map. */
+/* A hash map from a key of two words to an index. Zeroed, it is an empty map. */
 struct map {
 	struct map_entry *entries;
 	size_t size, count;
 };
 
-/* Gives NIL for a key that is not there. */
+/* Returns the key's index, or NIL if the key is not there. */
 uint32_t map_get(const struct map *map, uint64_t a, uint64_t b);
-/* Adds the key, for @index, unless it is there. Gives the key's index. */
+/* Maps the key to @index, unless it is there already. Returns the index that it then has. */
 uint32_t map_add(struct map *map, uint64_t a, uint64_t b, uint32_t index);
 void map_free(struct map *map);
 
@@ -56,7 +59,7 @@ struct keyed {
 	uint32_t index;
 };
 
-/* Stable, and linear in @count. */
+/* Sorts by key in linear time. Items with equal keys keep their order. */
 void sort_keyed(struct keyed *items, size_t count);
 
 #endif

@@ -4,20 +4,24 @@
 
 #include "graph.h"
 
-/* Edges to look at, once one cycle is known, in the hope of a shorter one. */
+/* Once one cycle is known, we look at this many more edges in the hope of a shorter one. */
 #define EFFORT 20000000
 
 struct finder {
 	const struct graph *g;
 	uint32_t *visitor;	/* by node: the start of the walk that last reached it */
-	uint32_t *parent;	/* by node: the transaction from which it did */
-	uint32_t *via;		/* and the edge into the node */
+	uint32_t *parent;	/* by node: the transaction from which that walk reached it */
+	uint32_t *via;		/* by node: the edge through which that walk entered it */
 	uint32_t *queue, *moments;
 	uint32_t nr_queued;
 	uint64_t effort;
 };
 
-/* Walks backwards among the unsorted nodes, each of which has an unsorted predecessor. */
+/*
+ * Finds a transaction that lies on a cycle. Every node that graph_sort() left unsorted has an
+ * unsorted predecessor, so a long enough walk backwards among them must end up going round a
+ * cycle.
+ */
 static uint32_t tx_on_cycle(const struct graph *g, const bool *sorted)
 {
 	uint32_t *before = nil_array(g->nr_nodes);
@@ -36,7 +40,7 @@ static uint32_t tx_on_cycle(const struct graph *g, const bool *sorted)
 	return node;
 }
 
-/* Queues the transactions that directly follow @tx, looking through moments. */
+/* Queues the transactions that follow @tx directly, or through nothing but moments. */
 static void expand(struct finder *f, uint32_t start, uint32_t tx)
 {
 	const struct graph *g = f->g;
@@ -61,7 +65,10 @@ static void expand(struct finder *f, uint32_t start, uint32_t tx)
 	}
 }
 
-/* The length of the shortest cycle through @start, or 0 if none is shorter than @limit. */
+/*
+ * Searches breadth first, and returns the length of the shortest cycle through @start, or 0 if
+ * none is shorter than @limit.
+ */
 static uint32_t walk(struct finder *f, uint32_t start, uint32_t limit)
 {
 	uint32_t done = 0;
@@ -95,7 +102,7 @@ static void try_start(struct finder *f, uint32_t start, struct verdict *v)
 	}
 }
 
-/* Whether @a and then @b make one edge of @a's kind. */
+/* Whether the edge @a and the edge @b that follows it can be shown as one edge of @a's kind. */
 static bool joins(const struct precedence *a, const struct precedence *b)
 {
 	if (a->from == b->to || a->object != b->object)
@@ -105,7 +112,11 @@ static bool joins(const struct precedence *a, const struct precedence *b)
 	return a->kind == EDGE_HANDLE && b->kind == EDGE_HANDLE;
 }
 
-/* The graph links only neighbours among an object's versions or a handle's transactions. */
+/*
+ * The graph links each version only to the next version, and each transaction only to the next
+ * one on its handle. A cycle may therefore have long runs of such edges, and each run can be
+ * shown as one edge.
+ */
 static void shorten(struct verdict *v)
 {
 	struct precedence *cycle = v->cycle;

@@ -37,7 +37,10 @@ static void add_node(struct picture *p, const struct stmk_graph_record *node)
 	else
 		snprintf(state, sizeof(state), node->live ? "live" : "ended with no write");
 	picture_add_node(p, (struct picture_node){
-		/* The mode is whatever its process wrote in the log. */
+		/*
+		 * The kernel passes on the mode that the process logged, which may be any
+		 * number.
+		 */
 		.text = xasprintf("%s, %s\nbegan at %" PRIu64 "\n%s", pid,
 				  node->mode < NR_MODES ? mode_names[node->mode] : "unknown mode",
 				  (uint64_t)node->began, state),
@@ -59,7 +62,7 @@ static void add_edge(struct picture *p, const struct map *nodes,
 	};
 	uint32_t from = map_get(nodes, edge->from, 0), to = map_get(nodes, edge->to, 0);
 
-	/* A later module may have more kinds. */
+	/* Skip the kinds of edge that only a newer module knows. */
 	if (from != NIL && to != NIL && edge->kind < ARRAY_SIZE(kinds))
 		picture_add_edge(p, from, to, kinds[edge->kind],
 				 edge->kind == STMK_EDGE_HANDLE ? NULL : ref_label(edge->ref).text);

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
- * The engine forgets a node as soon as it can, mostly before the history is over.
- * So the replay is recorded, which tells where each version went, and the whole
- * graph is drawn from that.
+ * The engine drops a transaction from its graph as soon as it can, usually before the replay is
+ * over, so we cannot ask it for the whole graph. Instead we record the replay. The recording
+ * tells where the engine placed each version, and the graph follows from that.
  */
 #include <errno.h>
 #include <ftw.h>
@@ -11,8 +11,8 @@
 #include <string.h>
 #include <time.h>
 
-#include "claim.h"
 #include "draw.h"
+#include "hypothesis.h"
 #include "recording.h"
 
 /* How many of a transaction's reads and writes its node shows. */
@@ -21,11 +21,11 @@
 struct drawing {
 	const struct script *script;
 	char *dir;
-	struct map objects;	/* by ref */
-	uint64_t *step_ends;	/* the time after each */
+	struct map objects;	/* from a ref to the script's object */
+	uint64_t *step_ends;	/* by step: the time at which it ended */
 };
 
-/* A transaction's text, as far as it has got. */
+/* The text of a transaction's node, while it is being built. */
 struct caption {
 	char *text;
 	uint32_t accesses;
@@ -48,7 +48,10 @@ static void start_recording(const uint64_t *refs, void *arg)
 	setenv("STMK_RECORD", d->dir, 1);
 }
 
-/* Even under a coarse clock, no two steps may share a time. */
+/*
+ * add_nodes() tells by the time in which step a transaction began. So wait for the clock to
+ * tick: even if it is coarse, no two steps may share a time.
+ */
 static void end_step(struct stmk_region *region __attribute((unused)), uint32_t step, void *arg)
 {
 	struct drawing *d = arg;
@@ -106,7 +109,10 @@ static void add_nodes(const struct drawing *d, const struct event *happened,
 		const struct tx *tx = &h->txs[i];
 		uint32_t own;
 
-		/* It is the script's transaction in whose step it began. */
+		/*
+		 * Find the step in which this transaction began. That step names it in the
+		 * script.
+		 */
 		while (d->step_ends[step] < tx->begin)
 			step++;
 		own = script->events[step].tx;
@@ -136,7 +142,7 @@ static void add_edges(const struct drawing *d, const struct history *h, struct p
 {
 	struct graph g;
 
-	claim_graph(&g, h, CRITERION_OPACITY);
+	hypothesis_graph(&g, h, CRITERION_OPACITY);
 	for (uint32_t tx = 0; tx < h->nr_txs; tx++)
 		for (uint32_t e = g.first[tx]; e != NIL; e = g.edges[e].next)
 			if (g.edges[e].kind != EDGE_REAL_TIME)

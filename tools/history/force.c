@@ -1,16 +1,22 @@
 // SPDX-License-Identifier: MIT
 /*
- * If only W can have written what R read, W precedes R, and each other committed
- * writer of the object precedes W or follows R. Where the graph rules out one
- * side, the other is forced. That refutes most bad histories in polynomial time,
- * with a cycle that assumes no version order.
+ * Derives precedences that every legal serial order must have.
+ *
+ * If only the transaction W can have written the value that R read, then W precedes R, and no
+ * other committed writer of that object can come between them: each precedes W or follows R.
+ * Where the graph already rules out one of those two places, the other is forced, and becomes a
+ * new edge. We repeat this until nothing changes. It refutes most bad histories in polynomial
+ * time, and the cycle that it finds does not depend on any version order.
  */
 #include <stdlib.h>
 #include <string.h>
 
 #include "search.h"
 
-/* The closure takes a bit for each pair of nodes. Larger graphs get the wr edges alone. */
+/*
+ * The table of which node reaches which takes a bit for each pair of nodes. For a graph with
+ * more nodes than this, we do without it and add only the edges from writers to readers.
+ */
 #define MAX_NODES 16384
 
 struct forcer {
@@ -18,8 +24,8 @@ struct forcer {
 	const struct history *h;
 	struct verdict *v;
 	uint32_t *source;	/* by read: its one possible write, INITIAL, or NIL */
-	uint32_t *writes;	/* by object: a committed write */
-	uint32_t *next;		/* by write: another of the same object */
+	uint32_t *writes;	/* by object: the first in a list of its committed writes */
+	uint32_t *next;		/* by write: the next in that list */
 	uint64_t *reach;
 	size_t row;		/* words of @reach for each node */
 };

@@ -12,7 +12,11 @@ void graph_add(struct graph *g, uint32_t from, uint32_t to, enum edge_kind kind,
 	g->first[from] = g->nr_edges++;
 }
 
-/* Sweeps through time. Each run of ends leads to a new moment, and that to later begins. */
+/*
+ * Goes through the begins and ends in order of time. Transactions that end with no begin between
+ * them all get an edge to one new moment. That moment has an edge to the next moment, and to
+ * each transaction that begins before the next.
+ */
 static void add_real_time(struct graph *g, const struct history *h)
 {
 	struct keyed *begins = xcalloc(h->nr_txs, sizeof(*begins));

@@ -1,22 +1,26 @@
 // SPDX-License-Identifier: MIT
 /*
- * A process that was killed in mid-commit may never have heard its stamp. If its
- * commit took effect, it left a gap among the recorded stamps. This pairs such
- * transactions with gaps, by what others then read. A wrong pairing cannot make
- * a bad history pass, since it is only part of a claim.
+ * Guesses the outcome of commits that were cut short.
+ *
+ * Each commit that writes takes the next number, its stamp, from the region's clock. A process
+ * that was killed in mid-commit may never have heard whether it got one. If it did, that stamp
+ * is missing from the recording, and leaves a gap. This file pairs such transactions with gaps,
+ * going by what other transactions then read. A wrong pairing cannot make a bad history pass,
+ * because it only becomes part of a hypothesis, which is then tested.
  */
 #include <stdlib.h>
 
 #include "merge.h"
 
-/* How many gaps, from the time at which it asked, a transaction may have taken. */
+/* We consider this many gaps for each transaction, from the earliest that it can have taken. */
 #define MAX_GAPS 16
 /* One read that speaks against a pairing outweighs this many that speak for it. */
 #define OBJECTION 1000
 
 struct pairing {
 	uint64_t stamp;
-	uint64_t distance;	/* from the least stamp that it can have taken */
+	/* Of @stamp from the earliest that the transaction can have taken. */
+	uint64_t distance;
 	int64_t evidence;
 	uint32_t tx;
 };
@@ -24,13 +28,14 @@ struct pairing {
 struct inference {
 	struct merge *m;
 	struct keyed *commits;
-	uint64_t *first_end;	/* by commit: the earliest end of it and all later ones */
+	/* By commit: the earliest end time among it and all later commits. */
+	uint64_t *first_end;
 	uint32_t nr_commits;
 	uint64_t clock;		/* the latest stamp that anybody saw */
 	struct pairing *pairings;
 	struct keyed *by_stamp;
 	uint32_t nr_pairings;
-	struct map writes;	/* from transaction and object */
+	struct map writes;	/* from a transaction and an object to the write */
 };
 
 static bool is_unheard(const struct merge *m, uint32_t tx)
@@ -59,7 +64,10 @@ static void survey(struct inference *in)
 			in->clock = h->ops[i].at;
 }
 
-/* Its stamp lies past its start, and past every commit that ended before it asked. */
+/*
+ * Returns a stamp that the transaction's own must exceed. Its commit came after it started, and
+ * after every commit that had ended when it asked to commit.
+ */
 static uint64_t floor_of(const struct inference *in, const struct tx_stamps *stamps)
 {
 	uint32_t low = 0, high = in->nr_commits;
@@ -97,7 +105,11 @@ static void propose(struct inference *in, uint32_t tx)
 	}
 }
 
-/* What @op says of @p, whose transaction's write of the same object is @write, or NULL. */
+/*
+ * Scores how well @op fits the pairing @p: 1 if it speaks for it, -OBJECTION if it contradicts
+ * it, and 0 if it tells nothing. @write is what @p's transaction wrote to the same object, or
+ * NULL. If @op has no stamp, @known is the write that it would have seen without @p, or NULL.
+ */
 static int testimony(const struct op *op, const struct pairing *p, const struct op *write,
 		     const struct op *known)
 {
@@ -106,7 +118,7 @@ static int testimony(const struct op *op, const struct pairing *p, const struct 
 		       1 : -OBJECTION;
 	if (!write || op->write)
 		return 0;
-	/* The reader should have seen the write. */
+	/* The read got an older version, though with this pairing it would have seen @write. */
 	if (op->at)
 		return -OBJECTION;
 	if (op->add || write->add)
@@ -116,7 +128,10 @@ static int testimony(const struct op *op, const struct pairing *p, const struct 
 	return !known || known->value != op->value;
 }
 
-/* Hears @op on each pairing from the version that it got up to its transaction's start. */
+/*
+ * Adds @op's testimony to each pairing that could have changed what it saw: those whose stamp
+ * lies between the version that it got and the start of its transaction.
+ */
 static void hear(struct inference *in, const struct op *op)
 {
 	const struct merge *m = in->m;

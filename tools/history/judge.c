@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: MIT
 /*
- * First tests a claim, in linear time: the recording's, or commit order. Only if
- * that fails does it search. No answer of yes rests on either: the serial order
- * is run, from the definition, before it is given out.
+ * The judge first tests one hypothesis, in linear time: the recording's own, or commit order for
+ * a script. Only if that fails does it search for a serial order.
+ *
+ * A verdict of yes does not rely on either step being right. Before it is given,
+ * order_is_legal() runs the transactions in the order that was found, and checks every read.
  */
 #include <stdlib.h>
 
-#include "claim.h"
+#include "hypothesis.h"
 #include "search.h"
 
 const char *const criterion_names[NR_CRITERIA] = {
@@ -61,7 +63,7 @@ static void blame_read(const struct history *h, uint32_t read, struct verdict *v
 /* Finds a read that no serial order can make legal. */
 static bool find_hopeless_read(const struct history *h, struct verdict *v)
 {
-	/* By value: its writer, or INITIAL if it has several. */
+	/* For each value, the transaction that wrote it, or INITIAL if it has several writers. */
 	uint32_t *writer = nil_array(h->nr_ops);
 	struct map values = {};
 	bool found = false;
@@ -91,7 +93,10 @@ static bool find_hopeless_read(const struct history *h, struct verdict *v)
 		} else if (op->value != h->objects[op->object].initial) {
 			value = map_get(&values, op->object, op->value);
 			found = value == NIL || writer[value] == op->tx;
-			/* A recording's own account of the read says more. */
+			/*
+			 * If testing the recorded hypothesis blamed this read, keep that fuller
+			 * explanation.
+			 */
 			if (found && !(h->recorded && v->fault && v->read == i))
 				blame_read(h, i, v);
 		}
@@ -112,16 +117,19 @@ static bool rests_on_guess(const struct history *h, const struct verdict *v)
 	return false;
 }
 
-/* @v holds what is wrong with the claim, which explains a no if nothing better turns up. */
-static enum outcome decide_without_claim(const struct history *h, uint64_t budget,
-					 struct verdict *v)
+/*
+ * Decides after the hypothesis has failed. @v says what was wrong with it, and that remains the
+ * explanation for a verdict of no unless a better one turns up.
+ */
+static enum outcome decide_without_hypothesis(const struct history *h, uint64_t budget,
+					      struct verdict *v)
 {
 	enum outcome outcome = OUTCOME_NO;
 	struct graph g;
 
 	if (find_hopeless_read(h, v))
 		return OUTCOME_NO;
-	/* Conflict order leaves no choice of version order. */
+	/* Conflict opacity allows only commit order, which is the hypothesis that has failed. */
 	if (v->criterion == CRITERION_CONFLICT_OPACITY)
 		return OUTCOME_NO;
 
@@ -134,9 +142,13 @@ static enum outcome decide_without_claim(const struct history *h, uint64_t budge
 	}
 	graph_free(&g);
 
-	/* The engine's own account of what it did is not opaque, and no other was found. */
+	/*
+	 * The search ran out of budget, but the engine's own account of the run is not opaque.
+	 * That is enough for a no, unless the faulty part of the account is one that we had to
+	 * guess.
+	 */
 	if (outcome == OUTCOME_UNDECIDED && h->recorded) {
-		v->ground = GROUND_CLAIM;
+		v->ground = GROUND_HYPOTHESIS;
 		if (!rests_on_guess(h, v))
 			return OUTCOME_NO;
 	}
@@ -151,9 +163,9 @@ void judge(struct history *h, enum criterion which, uint64_t budget, struct verd
 		.commits = xcalloc(h->nr_txs, sizeof(*v->commits)),
 	};
 	if (!h->recorded)
-		claim_commit_order(h, which == CRITERION_CONFLICT_OPACITY);
-	v->claim_failed = !claim_holds(h, v);
-	v->outcome = v->claim_failed ? decide_without_claim(h, budget, v) : OUTCOME_YES;
+		assume_commit_order(h, which == CRITERION_CONFLICT_OPACITY);
+	v->hypothesis_failed = !hypothesis_holds(h, v);
+	v->outcome = v->hypothesis_failed ? decide_without_hypothesis(h, budget, v) : OUTCOME_YES;
 
 	if (v->outcome == OUTCOME_YES && !order_is_legal(h, v)) {
 		fputs("stmkctl: internal error: the serial order that was found is not legal\n",

@@ -40,21 +40,22 @@ enum read_fault {
 	READ_WRONG_BYTES,	/* the version that it got, @write, holds something else */
 };
 
-/* What a cycle or a faulty read rests on. */
+/* What a verdict's cycle or faulty read depends on. */
 enum ground {
-	GROUND_HISTORY,		/* nothing else: it holds in every version order */
-	GROUND_SEARCH,		/* the claim; the search has shown that no other would do */
-	GROUND_CLAIM,		/* the claim alone */
+	GROUND_HISTORY,		/* the history alone: it is there in every version order */
+	/* The hypothesis, but the search found that no other holds either. */
+	GROUND_SEARCH,
+	GROUND_HYPOTHESIS,		/* the hypothesis alone */
 };
 
 struct verdict {
 	enum criterion criterion;
 	enum outcome outcome;
-	uint64_t steps;		/* of the budget */
-	/* The claim did not hold, whatever the outcome. */
-	bool claim_failed;
+	uint64_t steps;		/* how much of the budget was used */
+	/* The first hypothesis did not hold. The outcome may still be yes, by another order. */
+	bool hypothesis_failed;
 
-	/* For yes: a serial order, and by transaction, whether its writes count. */
+	/* For a yes: a serial order, and for each transaction whether it is taken as committed. */
 	uint32_t *order;
 	uint32_t nr_order;
 	bool *commits;
@@ -68,8 +69,9 @@ struct verdict {
 };
 
 /*
- * Gives a script's history a claim of its own on the way. A recording cannot be
- * judged for conflict opacity, since it does not say when each read took place.
+ * Judges @h, and fills in @verdict. If @h comes from a script, this stores a hypothesis in it. A
+ * recording cannot be judged for conflict opacity, since it does not say when each read took
+ * place.
  */
 void judge(struct history *h, enum criterion which, uint64_t budget, struct verdict *verdict);
 void verdict_free(struct verdict *verdict);

@@ -16,9 +16,10 @@ struct reader {
 	const struct record_file *files;
 	struct span *spans;
 	uint32_t nr_spans;
-	size_t nr_ops;		/* at most */
+	size_t nr_ops;		/* an upper bound, for allocating the history's */
 	struct map objects;
-	uint32_t nr_added;	/* the first objects are those that something adds to */
+	/* How many objects are targets of stmk_add(); they are numbered first. */
+	uint32_t nr_added;
 	uint32_t *written;	/* by object: its latest write so far */
 	uint32_t *previous;	/* by file: its latest transaction so far */
 };
@@ -28,7 +29,10 @@ static bool is_access(uint32_t type)
 	return type == RECORD_READ || type == RECORD_WRITE || type == RECORD_ADD;
 }
 
-/* @step is the type of the entry before, and @began the time of the last begin. */
+/*
+ * Whether @entry can come next in a file. @step is the type of the entry before it, and @began
+ * is the time of the latest begin.
+ */
 static bool may_follow(const struct record_entry *entry, uint32_t step, uint64_t began)
 {
 	switch (entry->type) {
@@ -48,7 +52,11 @@ static bool may_follow(const struct record_entry *entry, uint32_t step, uint64_t
 	return false;
 }
 
-/* A forwarding attempt that never came to ask for its commit has failed too. */
+/*
+ * A forwarding attempt may read values that never commit, so it need not be opaque unless it
+ * commits, and the history leaves it out. If its process died before it asked to commit, no
+ * entry says so, but it has failed all the same.
+ */
 static bool is_left_out(const struct span *span)
 {
 	const struct record_entry *last = span->begin + span->length - 1;
@@ -106,7 +114,10 @@ static int find_spans(struct reader *r, uint32_t index, struct input_error *erro
 	return 0;
 }
 
-/* A transaction's adds to one object make one read and one write. */
+/*
+ * Appends the operation for @entry. All of a transaction's adds to one object are combined into
+ * one read and one write.
+ */
 static void add_access(struct reader *r, uint32_t tx, const struct record_entry *entry,
 		       uint32_t format)
 {
@@ -163,7 +174,10 @@ static void add_tx(struct reader *r, const struct span *span)
 			stamps->asked = entry->time;
 			stamps->commit = entry->stamp;
 		}
-		/* An add that was refused has read nothing. */
+		/*
+		 * An add is applied at the commit, so in a transaction that failed it read
+		 * nothing.
+		 */
 		if (is_access(entry->type) && (entry->type != RECORD_ADD || may_commit(tx)))
 			add_access(r, index, entry, r->files[span->file].header.version);
 	}

@@ -1,5 +1,10 @@
 /* SPDX-License-Identifier: MIT */
-/* The steps from one region's files to a history and its claim. */
+/*
+ * The three steps from one region's recorded files to a history with a hypothesis. merge.c
+ * builds the transactions, infer.c guesses the outcome of commits that were cut short, and
+ * resolve.c works out the version order. A stamp is a value of the region's clock, which each
+ * commit that writes advances by one.
+ */
 #ifndef HISTORY_MERGE_H
 #define HISTORY_MERGE_H
 
@@ -15,18 +20,20 @@ struct record_file {
 /* What the files say of a transaction, and the history does not keep. */
 struct tx_stamps {
 	uint64_t start;
-	uint64_t commit;	/* 0 if it wrote nothing, did not commit, or never heard */
+	/* Its stamp; 0 if it wrote nothing, failed, or was killed before it heard. */
+	uint64_t commit;
 	uint64_t asked;		/* the time at which it asked to commit */
 };
 
 struct merge {
 	struct history *h;
 	struct tx_stamps *stamps;
-	/* What is stamped at or before this may have been written before recording began. */
+	/* A version with this stamp or an earlier one may be from before the recording began. */
 	uint64_t baseline;
 	/* Each object's writes by visible transactions, keyed and sorted by stamp. */
 	struct keyed *versions;
-	uint32_t *first_version;	/* by object, and one past the last */
+	/* By object: where its versions start; one more entry marks the end. */
+	uint32_t *first_version;
 };
 
 int merge_files(const struct record_file *files, size_t count, struct history *h,
@@ -40,7 +47,7 @@ void index_versions(struct merge *m);
 
 /* Gives each commit-pending transaction the stamp that it probably took, if any. */
 void infer_stamps(struct merge *m);
-/* Turns stamps into the claim, and works out the values that were not recorded. */
+/* Builds the hypothesis from the stamps, and works out the values that were not recorded. */
 void resolve(struct merge *m);
 
 #endif

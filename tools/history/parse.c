@@ -20,8 +20,8 @@ struct parser {
 	struct scanner in;
 	struct script *script;
 	struct input_error *error;
-	struct map numbers;	/* to transactions */
-	struct map names;	/* (hash, collisions so far) to objects */
+	struct map numbers;	/* from a transaction's number to its index */
+	struct map names;	/* from a name's hash, and a count of collisions, to its object */
 	uint32_t *handle_user;	/* by handle: its latest transaction */
 	struct event event;	/* the one being parsed */
 	uint32_t closer;	/* the bracket that will end it */
@@ -49,7 +49,10 @@ static bool is_ascii_letter(uint32_t c)
 	return (c | 0x20) >= 'a' && (c | 0x20) <= 'z';
 }
 
-/* Past ASCII, all but the blocks of punctuation, symbols and full-width forms. */
+/*
+ * Beyond ASCII, any character counts as a letter, except in Unicode's blocks of punctuation,
+ * symbols and full-width forms.
+ */
 static bool is_letter(uint32_t c)
 {
 	if (c < 0xc0)
@@ -106,7 +109,7 @@ static void skip_gap(struct parser *p)
 	}
 }
 
-/* Takes @c with the spaces around it, and a line that was wrapped after it. */
+/* Consumes @c and the spaces around it, if it comes next. A line may be wrapped after it. */
 static bool accept_mark(struct parser *p, uint32_t c)
 {
 	skip_spaces(p);
@@ -179,7 +182,7 @@ static int parse_value(struct parser *p, const char *what)
 	return 0;
 }
 
-/* 1, _1 or _{1} */
+/* Parses a transaction's number, written as 1, _1 or _{1}. */
 static int parse_tx_number(struct parser *p, uint64_t *number)
 {
 	bool braces = accept(p, '_') && accept(p, '{');

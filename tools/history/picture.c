@@ -6,7 +6,7 @@
 #include "picture.h"
 #include "report.h"
 
-/* How many of the reasons for one arrow it is labelled with. */
+/* All edges between two nodes are drawn as one arrow. Its label lists at most this many. */
 #define SHOWN_EDGES 4
 
 struct picture_edge {
@@ -50,7 +50,10 @@ void picture_add_real_time(struct picture *p)
 		for (; ended < p->nr_nodes && ends[ended].key < next->key; ended++)
 			if (p->nodes[ends[ended].index].begin > latest_begin)
 				latest_begin = p->nodes[ends[ended].index].begin;
-		/* These precede another that has ended too. */
+		/*
+		 * Skip the nodes that ended before another one began which has also ended by
+		 * now. They precede @next through that one, so they need no edge of their own.
+		 */
 		while (implied < ended && ends[implied].key < latest_begin)
 			implied++;
 		for (uint32_t i = implied; i < ended; i++)
@@ -84,7 +87,7 @@ static void put_node(FILE *out, const struct picture_node *node, uint32_t index)
 	free(text);
 }
 
-/* Draws one arrow for all the edges that join the same nodes as @first, and gives the next. */
+/* Draws one arrow for all edges that join the same nodes as @first. Returns the edge after them. */
 static const struct picture_edge *put_arrow(FILE *out, const struct picture *p,
 					    const struct picture_edge *first)
 {

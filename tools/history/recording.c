@@ -30,13 +30,17 @@ static int check_header(const struct record_file *file, off_t size, struct input
 	return 0;
 }
 
-/* Small files are read, since a process may hold only so many mappings. */
+/* A recording may have more files than a process may have mappings, so small ones are read. */
 static bool is_small(const struct record_file *file)
 {
 	return file->size < 256 << 10;
 }
 
-/* Finishes what a process that was killed in mid-commit could not. */
+/*
+ * The engine writes a commit's outcome, its receipt, into the file behind the entries, and the
+ * library then copies it into them. If the process was killed between the two, do the copying
+ * here.
+ */
 static int take_receipt(struct record_file *file, struct input_error *error)
 {
 	uint64_t count = file->header.nr_entries;
@@ -93,7 +97,7 @@ static int add_file(struct recording *r, int fd, const char *name, uint64_t *tot
 
 	if (fstat(fd, &st))
 		return input_fail(error, 0, 0, "%s: %s", name, strerror(errno));
-	/* Its process was killed before it wrote the header. */
+	/* An empty file is from a process that was killed before it wrote the header. */
 	if (S_ISREG(st.st_mode) && !st.st_size)
 		return 0;
 	r->files = grow(r->files, r->nr_files, sizeof(*r->files));

@@ -13,9 +13,9 @@ struct recording {
 	size_t nr_files, next;
 };
 
-/* Gives 0, or -1 with @error filled and nothing to close. */
+/* Returns 0, or -1 with @error filled and nothing to close. */
 int recording_open(const char *path, struct recording *recording, struct input_error *error);
-/* Gives 1 with the next region's history in @h, 0 after the last, or -1 with @error filled. */
+/* Returns 1 with the next region's history in @h, 0 after the last, or -1 with @error filled. */
 int recording_next(struct recording *recording, struct history *h, struct input_error *error);
 void recording_close(struct recording *recording);
 

@@ -14,8 +14,9 @@ struct player {
 	const struct replay_options *options;
 	struct stmk_region *region;
 	stmk_ref *refs;			/* by object */
-	struct stmk_tx **handles;	/* by a handle's first transaction */
-	uint32_t *last_step;		/* likewise */
+	struct stmk_tx **handles;	/* by the index of the first transaction on the handle */
+	/* Indexed like @handles: the last event that uses the handle. */
+	uint32_t *last_step;
 	struct run {
 		bool begun, ended, asked, committed;
 	} *runs;			/* by transaction */
@@ -41,7 +42,7 @@ static int make_region(struct player *p)
 		p->region = NULL;
 		return err;
 	}
-	/* After a collection, the objects are as if they had always been there. */
+	/* Collect, so that this setup leaves no trace in the graph or among the old versions. */
 	return stmk_run(p->region, STMK_RESTART, make_objects, p) ?: stmk_gc(p->region);
 }
 
@@ -69,7 +70,10 @@ static int begin(struct player *p, const struct script_tx *tx)
 
 	if (err)
 		return err;
-	/* The script may have had the last transaction refused, and the engine not. */
+	/*
+	 * The script may expect the handle's previous transaction to have been refused at a read
+	 * that the engine allowed. It would then still be live, so end it.
+	 */
 	if (tx->on != NIL)
 		stmk_abort(*handle);
 	return stmk_begin(*handle, mode_of(p, tx - p->script->txs));
@@ -95,7 +99,7 @@ static int read_object(struct player *p, struct stmk_tx *handle, struct event *e
 	return unless_refusal(err);
 }
 
-/* The commit takes place when it is asked for; c1(?) only holds its answer back. */
+/* The engine commits at c1(?). Its answer is kept, and shown at the c1 or c1(A) that follows. */
 static int commit(struct player *p, struct stmk_tx *handle, struct event *event)
 {
 	struct run *run = &p->runs[event->tx];

@@ -17,12 +17,12 @@ struct replay_options {
 	void *arg;
 };
 
-/* The event of a step that did not run, since its transaction had been refused. */
+/* The kind of an event that did not run, because its transaction had already been refused. */
 #define EVENT_SKIPPED 0xff
 
 /*
- * Runs @script in a new region, and fills @happened with one event for each of
- * its own. Gives the number of answers that differ, or -1 with @error filled.
+ * Runs @script in a new region, and fills @happened with one event for each of the script's.
+ * Returns the number of answers that differ from the script's, or -1 with @error filled.
  */
 int replay(const struct script *script, const struct replay_options *options,
 	   struct event *happened, struct input_error *error);

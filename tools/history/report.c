@@ -8,7 +8,7 @@
 #include "common/json.h"
 #include "report.h"
 
-/* How much of a serial order, and of a transaction, people get to see. JSON has all. */
+/* Text and pictures show only this many transactions and operations. JSON has the whole order. */
 #define SHOWN_TXS 100
 #define SHOWN_OPS 8
 
@@ -149,7 +149,10 @@ static void put_once(FILE *out, void (*put)(FILE *out, const char *text), char *
 	free(text);
 }
 
-/* An undecided recording shows what is wrong with its claim, though that proves nothing. */
+/*
+ * Whether there is a cycle or a faulty read to show. For an undecided recording we show why its
+ * hypothesis failed, though that does not prove the history wrong.
+ */
 static bool has_objection(const struct history *h, const struct verdict *v)
 {
 	return v->outcome == OUTCOME_NO || (v->outcome == OUTCOME_UNDECIDED && h->recorded);
@@ -159,7 +162,7 @@ static void text_order(FILE *out, const struct history *h, const struct verdict 
 {
 	uint32_t shown = v->nr_order < SHOWN_TXS ? v->nr_order : SHOWN_TXS;
 
-	if (h->recorded && !v->claim_failed) {
+	if (h->recorded && !v->hypothesis_failed) {
 		fputs("  the recorded version order holds\n", out);
 		return;
 	}
@@ -192,7 +195,7 @@ static void text_objection(FILE *out, const struct history *h, const struct verd
 	if (v->ground == GROUND_SEARCH)
 		fprintf(out, "  no version order fits; in %s:\n",
 			h->recorded ? "the recorded one" : "commit order, for one");
-	if (v->ground == GROUND_CLAIM)
+	if (v->ground == GROUND_HYPOTHESIS)
 		fprintf(out, "  in the recorded version order%s:\n",
 			v->outcome == OUTCOME_NO ? "" : ", part of which had to be inferred");
 	if (v->fault) {
@@ -291,7 +294,7 @@ void report_json(FILE *out, const char *path, const struct history *h, const str
 	json_uint(&json, "steps", v->steps);
 	if (h->recorded) {
 		json_format(&json, "region", "%016" PRIx64, h->region);
-		json_bool(&json, "recorded_order_holds", !v->claim_failed);
+		json_bool(&json, "recorded_order_holds", !v->hypothesis_failed);
 	}
 	if (v->outcome == OUTCOME_YES)
 		add_json_order(&json, h, v);

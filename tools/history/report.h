@@ -10,13 +10,13 @@ struct label {
 	char text[SCRIPT_MAX_NAME + 32];
 };
 
-/* By enum edge_kind. */
+/* The name of each enum edge_kind. */
 extern const char *const edge_names[];
 
 struct label ref_label(uint64_t ref);
 
 void report_text(FILE *out, const char *path, const struct history *h, const struct verdict *v);
-/* One line. */
+/* Prints one JSON object on one line. */
 void report_json(FILE *out, const char *path, const struct history *h, const struct verdict *v);
 void report_dot(FILE *out, const char *path, const struct history *h, const struct verdict *v);
 

@@ -1,17 +1,18 @@
 // SPDX-License-Identifier: MIT
 /*
- * Makes a recording's claim out of its stamps.
+ * Builds a recording's hypothesis from its stamps.
  *
- * Some values were never recorded: what an object held before recording began,
- * and what an unaligned add made of it. Other adds shift a value by a known amount.
- * So a version's value may be an offset from an unknown, which the first read
- * settles and every later read must match.
+ * Some values were never recorded: what an object held before the recording began, and what an
+ * unaligned stmk_add() made of it. Each of those is an "unknown". An aligned add changes a
+ * value's hash by a known amount. So each version's value is either known, or an unknown plus an
+ * offset. The first read of such a version settles the unknown, and every later read must match
+ * it.
  */
 #include <stdlib.h>
 
 #include "merge.h"
 
-/* How many versions each way to try for a read with no stamp that misses the likely one. */
+/* If a read with no stamp does not match its likeliest version, try this many on each side. */
 #define REACH 256
 
 struct unknown {
@@ -22,10 +23,12 @@ struct unknown {
 struct resolver {
 	struct merge *m;
 	struct history *h;
-	struct unknown *unknowns;	/* first each object's initial value */
+	/* The first nr_objects of them are the objects' initial values. */
+	struct unknown *unknowns;
 	uint32_t nr_unknowns;
-	uint32_t *base;			/* by write: its unknown, or NIL */
-	uint64_t *offset;		/* by write */
+	/* By write: the unknown that its value depends on, or NIL. */
+	uint32_t *base;
+	uint64_t *offset;		/* by write: its value, less that unknown */
 };
 
 uint32_t count_up_to(const struct keyed *items, uint32_t count, uint64_t key)
@@ -66,7 +69,10 @@ void index_versions(struct merge *m)
 	for (uint32_t i = 0; i < h->nr_objects; i++)
 		end[i + 1] += end[i];
 	m->versions = xreallocarray(m->versions, end[h->nr_objects], sizeof(*m->versions));
-	/* Filling from the back turns each object's end into its start. */
+	/*
+	 * We fill each object's range from the back, so end[] finishes as the start of each
+	 * range.
+	 */
 	while (count--) {
 		uint32_t tx = commits[count].index;
 
@@ -88,7 +94,10 @@ static uint32_t position(const struct merge *m, uint32_t object, uint64_t stamp)
 	return first + count_up_to(m->versions + first, end - first, stamp);
 }
 
-/* The write of @object with this stamp, INITIAL, or NIL. */
+/*
+ * Returns the write of @object that has this stamp. If there is none, it returns INITIAL for a
+ * stamp from before the recording, and otherwise NIL.
+ */
 static uint32_t stamped(const struct merge *m, uint32_t object, uint64_t stamp)
 {
 	uint32_t i = position(m, object, stamp);
@@ -98,7 +107,10 @@ static uint32_t stamped(const struct merge *m, uint32_t object, uint64_t stamp)
 	return m->versions[i - 1].key == stamp ? m->versions[i - 1].index : NIL;
 }
 
-/* The write that was at the end of @object's list when the clock stood at @stamp. */
+/*
+ * Returns the write that made @object's newest version when the clock stood at @stamp. A write
+ * with an @at was committed in the past, under a newer version, and so does not count.
+ */
 static uint32_t latest(const struct merge *m, uint32_t object, uint64_t stamp)
 {
 	for (uint32_t i = position(m, object, stamp); i > m->first_version[object]; i--)
@@ -112,7 +124,11 @@ static uint32_t *next_of(struct history *h, uint32_t object, uint32_t write)
 	return write == INITIAL ? &h->objects[object].first : &h->ops[write].link;
 }
 
-/* Each version goes at the end of the list, or right beside the one that its commit named. */
+/*
+ * Links @object's versions in order, by repeating their commits. Each became the newest, unless
+ * it was committed in the past: then it goes beside the version that its entry names. @below is
+ * scratch space, which holds the next older version for each write.
+ */
 static void order_versions(struct resolver *r, uint32_t object, uint32_t *below)
 {
 	const struct merge *m = r->m;
@@ -137,7 +153,10 @@ static void order_versions(struct resolver *r, uint32_t object, uint32_t *below)
 	}
 }
 
-/* Links the read half of the add @write, and derives its value from what that got. */
+/*
+ * Finds the version that the add @write was applied to, links the add's read to it, and derives
+ * the add's value from it.
+ */
 static void link_add(struct resolver *r, uint32_t write, uint64_t stamp)
 {
 	struct op *read = &r->h->ops[write - 1];
@@ -189,7 +208,10 @@ static uint64_t value_of(const struct resolver *r, uint32_t object, uint32_t wri
 	return base == NIL ? offset : offset + r->unknowns[base].value;
 }
 
-/* Links @read to @write if that can have its value, which then is settled. */
+/*
+ * Links @read to @write if that can have the value which was read, and returns whether it did.
+ * If the value depended on an unknown, this settles the unknown.
+ */
 static bool match(struct resolver *r, struct op *read, uint32_t write)
 {
 	uint32_t base = base_of(r, read->object, write);
@@ -205,7 +227,11 @@ static bool match(struct resolver *r, struct op *read, uint32_t write)
 	return true;
 }
 
-/* A version loses its stamp when it is older than every live transaction, its reader too. */
+/*
+ * The engine erases a version's stamp once that is older than every live transaction. A read
+ * with no stamp therefore most likely got the version that was newest when its transaction
+ * started. If the values differ, try the versions nearby, and mark a match as a guess.
+ */
 static void link_unstamped(struct resolver *r, struct op *read)
 {
 	const struct merge *m = r->m;
@@ -250,8 +276,9 @@ static void link_reads(struct resolver *r)
 }
 
 /*
- * A commit that was only inferred, and that nothing read from or was placed by, is
- * taken as aborted: that is as legal, and assumes less. Gives whether there was one.
+ * Takes a guessed commit as aborted after all, if nobody read its writes or placed a version
+ * beside them. The history is just as legal that way, and rests on fewer guesses. Returns
+ * whether there was such a commit.
  */
 static bool drop_unseen(const struct merge *m)
 {
@@ -278,7 +305,11 @@ static bool drop_unseen(const struct merge *m)
 	return dropped;
 }
 
-/* An add reads only if it commits, and a forwarding attempt counts only then. */
+/*
+ * An add reads its object only if it commits, and the reads of a forwarding attempt count only
+ * if it commits. For pending transactions that are taken as aborted, make those reads trivially
+ * legal: each becomes a local read that is linked to itself.
+ */
 static void void_failed_reads(struct history *h)
 {
 	for (uint32_t i = 0; i < h->nr_ops; i++) {
@@ -323,7 +354,7 @@ void resolve(struct merge *m)
 			h->txs[i].doubtful = h->txs[i].guessed;
 		void_failed_reads(h);
 		index_versions(m);
-		/* @base is free until link_adds(). */
+		/* link_adds() fills @base afresh, so until then it serves as scratch space. */
 		for (uint32_t i = 0; i < h->nr_objects; i++)
 			order_versions(&r, i, r.base);
 		link_adds(&r);

@@ -12,7 +12,10 @@ static enum encoding detect(const unsigned char *data, size_t size)
 		return ENCODING_UTF32;
 	if (size < 2)
 		return ENCODING_UTF8;
-	/* With no mark: a script starts with an ASCII character, whose high byte is zero. */
+	/*
+	 * UTF-16 can be recognised even without a byte order mark: a script starts with an ASCII
+	 * character, so one of its first two bytes is zero.
+	 */
 	if (!memcmp(data, "\xff\xfe", 2) || (data[0] && !data[1]))
 		return ENCODING_UTF16LE;
 	if (!memcmp(data, "\xfe\xff", 2) || (!data[0] && data[1]))
@@ -55,7 +58,10 @@ static uint32_t take(struct scanner *s)
 	return c;
 }
 
-/* Files that were joined have marks inside. Like a zero-width space, they do not show. */
+/*
+ * Skips invisible characters: zero-width spaces, and byte order marks, which also appear in the
+ * middle of files that were concatenated.
+ */
 static uint32_t take_visible(struct scanner *s)
 {
 	uint32_t c;
@@ -66,7 +72,7 @@ static uint32_t take_visible(struct scanner *s)
 	return c;
 }
 
-/* What text copied from a typeset paper has in place of ASCII. */
+/* Maps the spaces, line ends, dashes, primes and subscripts of a typeset paper to ASCII. */
 static uint32_t plain(uint32_t c)
 {
 	switch (c) {

@@ -14,16 +14,19 @@ enum encoding { ENCODING_UTF8, ENCODING_UTF16LE, ENCODING_UTF16BE, ENCODING_UTF3
 struct scanner {
 	const unsigned char *next, *end;
 	enum encoding encoding;
-	/* The present character. Typeset spaces, line ends, dashes and subscripts are ASCII. */
+	/* The current character. Typeset spaces, dashes and the like are mapped to ASCII. */
 	uint32_t c;
 	uint32_t line, column;
 	bool after_cr;
 };
 
-/* Finds the encoding, and moves to the first character. UTF-32 is named, but not decoded. */
+/*
+ * Detects the encoding, and moves to the first character. UTF-32 is detected only so that the
+ * caller can refuse it.
+ */
 void scan_start(struct scanner *scanner, const void *data, size_t size);
 void scan_next(struct scanner *scanner);
-/* Writes @c as UTF-8, at most 4 bytes, and gives their number. */
+/* Writes @c as UTF-8, and returns the number of bytes, which is at most 4. */
 size_t utf8_encode(uint32_t c, char *out);
 
 #endif

@@ -34,7 +34,7 @@ extern const char *const mode_names[NR_MODES];
 #define NOT_A_MODE \
 	"'%s' is not a mode; try auto, restart, reorder, rollback, forward, read-only, snapshot"
 
-/* Finds @word among @names, in any case and with or without its hyphens, or gives -1. */
+/* Returns the index of @word in @names, or -1. Case is ignored, and hyphens may be left out. */
 int find_word(const char *word, const char *const *names, int count);
 
 enum tx_status { TX_LIVE, TX_PENDING, TX_COMMITTED, TX_ABORTED };
@@ -49,7 +49,7 @@ enum answer {
 
 struct event {
 	int64_t value;
-	uint32_t tx;		/* NIL for a collection */
+	uint32_t tx;		/* NIL for EVENT_GC */
 	uint32_t object;
 	uint32_t line, column;
 	uint8_t kind;
@@ -78,11 +78,11 @@ struct input_error {
 	char cause[512];
 };
 
-/* Fills @error and gives -1. */
+/* Fills @error and returns -1. */
 int input_fail(struct input_error *error, uint32_t line, uint32_t column, const char *format, ...)
 	__printf(4, 5);
 
-/* These give 0, or -1 with @error filled and nothing to free. @data may be any bytes. */
+/* These return 0, or -1 with @error filled and nothing to free. @data may be any bytes. */
 int script_parse(const void *data, size_t size, struct script *script, struct input_error *error);
 /* @path "-" is standard input. */
 int script_load(const char *path, struct script *script, struct input_error *error);

@@ -1,18 +1,19 @@
 // SPDX-License-Identifier: MIT
 /*
- * Builds a serial order from the front, depth first. A state is the set of nodes
- * placed and the values that they leave. Three things keep the search small, and
- * none loses an order:
+ * Searches depth first for a legal serial order, placing one node of the graph after another. A
+ * state of the search is the set of nodes placed so far, with the values that they leave in the
+ * objects.
  *
- *  - a legal transaction that is in nobody's way is placed at once;
- *  - a value that is still needed is not overwritten unless it can come back;
- *  - a state is tried once. It is known by a 128-bit hash.
+ * Three rules keep the search small, and none of them can miss an order. First, a legal
+ * transaction is placed at once if no read still to come could be affected by that; this is a
+ * "free move". Second, a value that a later read needs is not overwritten, unless a later write
+ * can bring it back. Third, no state is explored twice. States are recognised by a 128-bit hash.
  */
 #include <stdlib.h>
 
 #include "search.h"
 
-/* Past this many, states are no longer remembered. That costs only time. */
+/* Only this many states are remembered, to bound memory. Exploring one again costs only time. */
 #define MAX_STATES 6000000
 
 struct value {
@@ -24,7 +25,8 @@ struct value {
 struct move {
 	uint32_t node;
 	bool commits;
-	bool chosen;		/* there are others to try in its place */
+	/* It was not a free move, so backtracking must try the alternatives. */
+	bool chosen;
 };
 
 struct searcher {
@@ -34,11 +36,15 @@ struct searcher {
 	uint64_t budget;
 
 	struct value *values;
-	uint32_t *value;	/* by op: what it reads or writes */
+	uint32_t *value;	/* by op: the index in @values of what it reads or writes */
 	uint32_t *covered;	/* by write: what it overwrote */
-	uint32_t *memory;	/* by object */
+	uint32_t *memory;	/* by object: its current value */
 	uint32_t *degree;	/* by node: its predecessors not yet placed */
-	/* A ring of the nodes that have none, through @head. Undoing restores its order. */
+	/*
+	 * The nodes that are ready, with no predecessor left to place, form a ring through
+	 * @head. Undoing a move restores the ring's order, so backtracking can go on from where
+	 * it was.
+	 */
 	uint32_t *next, *prev, head;
 	struct move *moves;
 	uint32_t nr_moves;
@@ -52,7 +58,10 @@ static void toggle(struct searcher *s, uint64_t item)
 	s->hash[1] ^= mix64(mix64(~item) + item);
 }
 
-/* Values that nobody will read are all alike, and stay out of the hash. */
+/*
+ * Adds @object's value to the state's hash, or takes it out again. A value that nobody will read
+ * is left out, so that states which differ only in such values count as one.
+ */
 static void toggle_object(struct searcher *s, uint32_t object)
 {
 	if (s->values[s->memory[object]].readers)
@@ -106,7 +115,10 @@ static void store(struct searcher *s, uint32_t object, uint32_t value)
 	toggle_object(s, object);
 }
 
-/* Gives false if the move loses a value for good. It must be undone all the same. */
+/*
+ * Places a node. Returns false if that overwrites a value which a later read needs and no later
+ * write restores. The move is made even then, and the caller must undo it.
+ */
 static bool make_move(struct searcher *s, struct move move)
 {
 	const struct history *h = s->h;
@@ -183,7 +195,10 @@ static bool reads_object(struct searcher *s, uint32_t tx, uint32_t object)
 	return false;
 }
 
-/* Whether a read still to come could tell if @write was made now or later, or left out. */
+/*
+ * Whether a read that is not yet placed could be affected by the choice to make @write now and
+ * not later, or, unless @commits, to leave it out.
+ */
 static bool write_matters(struct searcher *s, const struct op *write, bool commits)
 {
 	const struct value *new = &s->values[s->value[write - s->h->ops]];
@@ -191,7 +206,11 @@ static bool write_matters(struct searcher *s, const struct op *write, bool commi
 
 	if (!commits)
 		return new->readers;
-	/* If it needs the old value and that cannot come back, it is the object's next write. */
+	/*
+	 * Readers of the new value do not matter if the writer itself read the old value and
+	 * nobody can write that again. In every legal order, @write is then the object's next
+	 * write anyway.
+	 */
 	return old->readers ||
 	       (new->readers && (old->writers || !reads_object(s, write->tx, write->object)));
 }
@@ -249,7 +268,10 @@ static void make_free_moves(struct searcher *s)
 	} while (moved && s->v->steps < s->budget);
 }
 
-/* Makes the first viable move after @move: each ready node commits, and then aborts. */
+/*
+ * Makes the first viable move that comes after @move, and returns false if there is none. The
+ * ready nodes are tried in turn, each first as committed and then as aborted.
+ */
 static bool choose_after(struct searcher *s, struct move move)
 {
 	for (;;) {
@@ -305,7 +327,10 @@ static enum outcome explore(struct searcher *s)
 	}
 }
 
-/* A transaction that read two values of one object is legal nowhere. */
+/*
+ * Returns false if a transaction read two different values of one object from other
+ * transactions, since no serial order can make that legal.
+ */
 static bool reads_repeat(const struct history *h, enum criterion criterion)
 {
 	uint32_t *last = nil_array(h->nr_objects);

@@ -11,7 +11,7 @@ static __printf(1, 0) void vcomplain(const char *format, va_list args)
 {
 	char *message;
 
-	/* Keep answers and complaints in order where both go to one place. */
+	/* If stdout and stderr are one file, the complaint must follow what was printed so far. */
 	fflush(stdout);
 	fputs("stmkctl: ", stderr);
 	if (vasprintf(&message, format, args) >= 0) {

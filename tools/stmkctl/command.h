@@ -23,24 +23,27 @@ struct command {
 	const char *arguments;
 	const char *summary;
 	const char *help;
-	/* @argv[0] is the command's name. Gives an exit status. */
+	/* @argv[0] is the command's name. Returns an exit status. */
 	int (*run)(int argc, char **argv);
 };
 
 /* Prints one line on stderr, escaped as by put_text(). */
 void complain(const char *format, ...) __printf(1, 2);
-/* The same, with a pointer to --help. Gives STATUS_ERROR. */
+/* Like complain(), and adds a line that points to --help. Returns STATUS_ERROR. */
 int usage_error(const struct command *command, const char *format, ...) __printf(2, 3);
-/* Prints @error on stderr, in the form that editors jump to. */
+/* Prints @error on stderr as FILE:LINE:COLUMN, the form that editors can jump to. */
 void complain_of_input(const char *path, const struct input_error *error);
 
 /*
- * getopt_long() for long options, among which "help" must map to 'h'. Answers
- * that one and bad options itself, and then exits.
+ * Returns the next option, like getopt_long(). @options must include HELP_OPTION. For --help or
+ * a bad option, this function prints the answer itself and exits.
  */
 int next_option(const struct command *command, int argc, char **argv,
 		const struct option *options);
-/* The same for all the options of a command that takes only --json, and --null if @names. */
+/*
+ * Parses all the options of a command that takes only --json, and also --null if @names is set.
+ * It handles --help and bad options as next_option() does.
+ */
 enum output_format output_format(const struct command *command, int argc, char **argv, bool names);
 
 #endif

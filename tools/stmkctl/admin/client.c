@@ -10,7 +10,10 @@
 
 #define GIVE_DEVICE "give the container or service that device"
 
-/* The same errors come from the device and from a region, and have different cures. */
+/*
+ * EACCES and EPERM may come from /dev/stm or from a region, and the user needs different advice
+ * for each. Opening the device tells which it was.
+ */
 static const char *refusal(int err)
 {
 	int fd = open(STMK_DEVICE, O_RDWR | O_CLOEXEC);

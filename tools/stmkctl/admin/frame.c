@@ -11,7 +11,10 @@
 
 #define VERSION 1
 
-/* No text starts so, and a transfer as text does not leave it whole. */
+/*
+ * No text file starts with these bytes. They are also changed by a transfer that converts line
+ * ends or clears the eighth bit, so that such damage is noticed at once.
+ */
 static const char magic[] = { '\x89', 's', 't', 'm', 'k', '\r', '\n', '\x1a' };
 
 void dump_file_free(struct dump_file *dump)
@@ -39,7 +42,10 @@ static void make_room(struct dump_file *dump, size_t size)
 	dump->payload = xreallocarray(dump->payload, dump->room, 1);
 }
 
-/* The sum runs through the whole file, so frames cannot be lost or change places. */
+/*
+ * Each frame's checksum covers the whole file up to that point, so a reader also notices frames
+ * that were lost or swapped. The checksums themselves are not @summed.
+ */
 static int write_bytes(struct dump_file *dump, const void *data, size_t size, bool summed)
 {
 	if (fwrite(data, 1, size, dump->file) != size)

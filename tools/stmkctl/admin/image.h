@@ -10,12 +10,14 @@
 #include "spec.h"
 
 /*
- * In a full region an object may borrow a cell of a larger class, and so spare its own class
- * a span. A restore does not pack so tightly, and may need this much more: a span for each.
+ * The engine's heap has size classes, and each takes its memory a span at a time. In a full
+ * region, an object may use a free cell of a larger class when its own class cannot get another
+ * span. A restore puts every object in its own class, so it may need one more span for each
+ * class than the original did. This is that much memory.
  */
 #define IMAGE_SLACK_BYTES	(256 * (uint64_t)getpagesize())
 
-/* In the order in which they come. */
+/* A dump has its frames in this order. */
 enum frame_type {
 	FRAME_REGION = 1,
 	FRAME_OBJECTS,
@@ -23,10 +25,13 @@ enum frame_type {
 	FRAME_END,
 };
 
-/* Each gives 0, FILE_FAULT, or a negative errno from the region. */
+/* These return 0, FILE_FAULT, or a negative errno from the region. */
 int image_write(struct dump_file *dump, struct stmk_region *region, struct progress *progress);
 int image_read_spec(struct dump_file *dump, struct spec *spec);
-/* Puts the rest into a new @region, which is of no use after a failure. NULL only checks it. */
+/*
+ * Loads what follows the settings into @region, which must be new, and must be discarded after a
+ * failure. If @region is NULL, the dump is only checked.
+ */
 int image_read(struct dump_file *dump, struct stmk_region *region, struct progress *progress);
 
 #endif

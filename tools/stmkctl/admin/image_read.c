@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* A right checksum proves nothing of the writer, so every field is checked as well. */
+/*
+ * Reads a dump into a region. Anybody can write a file with correct checksums, so every field is
+ * checked as well.
+ */
 #include <inttypes.h>
 #include <sys/stat.h>
 
@@ -8,7 +11,7 @@
 #define SPEC_BYTES	24
 #define RECORD_HEAD	12
 #define END_BYTES	16
-/* Objects in one commit. */
+/* How many objects are restored in one commit. */
 #define BATCH		256
 
 struct loader {
@@ -19,7 +22,7 @@ struct loader {
 	uint64_t next_index;
 	uint64_t next_span;
 	struct stmk_write writes[BATCH];
-	uint64_t refs[BATCH];	/* of the writes that create */
+	uint64_t refs[BATCH];	/* the refs that those writes create, which must be claimed first */
 	uint32_t nr_writes;
 	uint32_t nr_refs;
 };

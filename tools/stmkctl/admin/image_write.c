@@ -2,7 +2,7 @@
 #include "image.h"
 #include "snapshot.h"
 
-/* A frame of objects ends with the first that takes it past this size. */
+/* A frame of objects is written out as soon as it has grown to this size. */
 #define FRAME_BYTES	(1U << 20)
 #define SCAN_BATCH	512
 
@@ -64,7 +64,10 @@ static int write_objects(struct dump_file *dump, struct stmk_region *region,
 	return err ?: dump->len ? frame_write(dump, FRAME_OBJECTS) : 0;
 }
 
-/* They only rise, so taken after the snapshot they cover every ref that it can hold. */
+/*
+ * The generations are read after the snapshot, and not as part of it. That is safe because they
+ * only rise: they are at least as high as that of any ref that the snapshot can contain.
+ */
 static int write_generations(struct dump_file *dump, struct stmk_region *region)
 {
 	uint32_t generations[SCAN_BATCH];

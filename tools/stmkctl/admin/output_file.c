@@ -11,7 +11,10 @@
 #include "common/util.h"
 #include "output_file.h"
 
-/* Both NULL for a file that is written in place. */
+/*
+ * The output goes to the temporary file @draft, which is renamed to @target at the end. Both are
+ * NULL if the output is written in place.
+ */
 static char *target, *draft;
 
 static void remove_draft(int signal)
@@ -59,7 +62,7 @@ FILE *output_open(const char *path)
 	if (!*path || (!stat(path, &old) && !S_ISREG(old.st_mode)))
 		return fopen(path, "we");
 
-	/* A link stays, and what it leads to is replaced. */
+	/* If @path is a symbolic link, replace the file that it points to, and keep the link. */
 	target = realpath(path, NULL) ?: xasprintf("%s", path);
 	folder = folder_of(target);
 	draft = xasprintf("%s/.stmkctl-XXXXXX", folder);
@@ -78,7 +81,7 @@ FILE *output_open(const char *path)
 	return file;
 }
 
-/* Pipes, and the folders of some file systems, have nothing to sync. */
+/* fsync() gives EINVAL for pipes, and for folders on some file systems. That is no failure. */
 static int sync_fd(int fd)
 {
 	return fsync(fd) && errno != EINVAL ? -errno : 0;

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* A file that replaces the one of its name only when it is whole and on the disk. */
+/* Writes a file safely: an older file of that name is replaced only once the new one is on disk. */
 #ifndef STMKCTL_OUTPUT_FILE_H
 #define STMKCTL_OUTPUT_FILE_H
 
@@ -7,11 +7,14 @@
 #include <stdio.h>
 
 /*
- * One at a time. "-" is standard output; that, a pipe and a device are written in place.
- * Gives NULL and sets errno on failure.
+ * Only one such file may be open at a time. "-" is standard output, which is written in place,
+ * as are pipes and devices. Returns NULL and sets errno on failure.
  */
 FILE *output_open(const char *path);
-/* Gives 0 or a negative errno. Unless it succeeds with @keep, the old file is as it was. */
+/*
+ * Closes @file. If @keep is set, it replaces the older file, and otherwise it is discarded.
+ * Returns 0 or a negative errno. A file that could not be written whole replaces nothing.
+ */
 int output_close(FILE *file, bool keep);
 
 #endif

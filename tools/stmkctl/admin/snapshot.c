@@ -22,7 +22,11 @@ void snapshot_end(struct snapshot *snapshot)
 	free(snapshot->copy);
 }
 
-/* The library would keep every copy until the end, and so the whole region. */
+/*
+ * Reads from a region that is not mapped, into one buffer that every read reuses. The library's
+ * own read would keep a copy of each object until the transaction ends, which in a dump adds up
+ * to the whole region.
+ */
 static int read_plainly(struct snapshot *snapshot, stmk_ref ref, struct stmk_object *object)
 {
 	struct stmk_read_args args = {

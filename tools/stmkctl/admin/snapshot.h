@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Reading a region as of one moment, the buckets of its names included. */
+/* Reads a region as of one moment, including the objects (buckets) that hold its names. */
 #ifndef STMKCTL_SNAPSHOT_H
 #define STMKCTL_SNAPSHOT_H
 
@@ -10,12 +10,15 @@ struct snapshot {
 	void *copy;	/* for a region that is not mapped */
 };
 
-/* Each gives 0 or a negative errno. */
+/* Those that can fail return 0 or a negative errno. */
 int snapshot_begin(struct snapshot *snapshot, struct stmk_region *region);
 void snapshot_end(struct snapshot *snapshot);
-/* The size is 0 if there is no such object. The data lasts until the next read. */
+/* Sets @size to 0 if there is no such object. @data is valid until the next read. */
 int snapshot_read(struct snapshot *snapshot, stmk_ref ref, const void **data, uint32_t *size);
-/* Calls @fn for every name. A damaged bucket gives -EUCLEAN, after all the others. */
+/*
+ * Calls @fn for every name. If some are damaged, it still visits the rest, then returns
+ * -EUCLEAN.
+ */
 int snapshot_names(struct snapshot *snapshot, void (*fn)(const char *name, stmk_ref ref, void *arg),
 		   void *arg);
 

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* What a region is made with, for create and restore. It gets its name only when it is whole. */
+/*
+ * The settings of a new region, for 'create' and 'restore'. Both make the region without a name
+ * and name it last, so that no other process sees it half made.
+ */
 #ifndef STMKCTL_SPEC_H
 #define STMKCTL_SPEC_H
 
@@ -8,7 +11,7 @@
 #define UNSET UINT32_MAX
 
 struct spec {
-	uint64_t max_bytes;	/* 0 if it is not set; the others are UNSET */
+	uint64_t max_bytes;	/* 0 if it is not set; the other fields use UNSET for that */
 	uint32_t order;
 	uint32_t mode;
 	uint32_t uid;
@@ -22,12 +25,12 @@ struct spec {
 #define MODE_OPTION		{ "mode", required_argument, NULL, 'm' }
 #define OWNER_OPTION		{ "owner", required_argument, NULL, 'u' }
 
-/* Takes one of those, whose value is @optarg. Gives an exit status. */
+/* Stores one of the options above, whose value is in optarg. Returns an exit status. */
 int spec_option(struct spec *spec, const struct command *command, int option);
-/* These give 0 or a negative errno. */
+/* These return 0 or a negative errno. spec_of() gets the settings of an existing region. */
 int spec_of(struct stmk_region *region, struct spec *spec);
 int spec_create(const struct spec *spec, struct stmk_region **region);
-/* These give an exit status, having complained. The first sets the mode and the owner. */
+/* These report any failure, and return an exit status. spec_apply() sets the mode and the owner. */
 int spec_apply(const struct spec *spec, struct stmk_region *region, const char *name);
 int give_name(struct stmk_region *region, const char *name);
 

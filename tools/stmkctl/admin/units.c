@@ -59,7 +59,10 @@ struct word age_word(uint64_t ns)
 	return word("%" PRIu64 "h%02" PRIu64 "m", s / 3600, s / 60 % 60);
 }
 
-/* A name that would not stay one plain word in a table gives way to its number. */
+/*
+ * Falls back on @number if there is no name, or if the name is too long or has spaces, quotes or
+ * unprintable characters, which would break the columns of a table.
+ */
 static struct word name_or_number(const char *name, uint32_t number)
 {
 	size_t len = 0;
@@ -128,7 +131,7 @@ bool parse_bytes(const char *text, uint64_t *bytes)
 		return parse_number(text, 10, bytes);
 	rest += *rest == ' ';
 	prefix = *rest ? strchr(prefixes, toupper((unsigned char)*rest)) : NULL;
-	/* Not "GB", which means two things. */
+	/* "G" and "GiB" are accepted. "GB" is not, since it may mean 10^9 or 2^30 bytes. */
 	if (!prefix || (rest[1] && strcasecmp(rest + 1, "iB")))
 		return false;
 	size *= 1024ULL << 10 * (prefix - prefixes);

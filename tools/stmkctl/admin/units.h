@@ -7,7 +7,7 @@
 #include <stdbool.h>
 
 #define NSEC_PER_SEC	1000000000ULL
-/* Refs are past what a JSON number holds exactly, so they are strings there too. */
+/* Many JSON parsers cannot hold a 64-bit number exactly, so refs are strings in JSON too. */
 #define REF_FORMAT	"0x%" PRIx64
 
 /* Returned by value, so that one printf() can take several. */
@@ -19,16 +19,19 @@ struct word bytes_word(uint64_t bytes);
 struct word age_word(uint64_t ns);
 struct word user_word(uint32_t uid);
 struct word group_word(uint32_t gid);
-/* These give the number itself if only a later module knows it. */
+/* A newer module may report a value that has no name here. These then return its number. */
 struct word order_word(uint32_t order);
 struct word mode_word(uint32_t mode);
 struct word cause_word(uint32_t cause);
 
-/* Each takes all of @text or fails. In base 16, a 0x is optional. */
+/*
+ * The parsers return false for bad text. This one needs all of @text; in base 16, 0x is
+ * optional.
+ */
 bool parse_number(const char *text, int base, uint64_t *number);
-/* Digits, with a fraction or not. @rest is where they end. */
+/* Parses digits with an optional fraction, and points @rest at what follows them. */
 bool parse_decimal(const char *text, double *number, const char **rest);
-/* 65536, 64K, 1.5GiB */
+/* Parses a size such as 65536, 64K or 1.5GiB. */
 bool parse_bytes(const char *text, uint64_t *bytes);
 
 uint64_t now_ns(void);

@@ -14,12 +14,12 @@ struct check {
 	void (*report)(FILE *out, const char *path, const struct history *h,
 		       const struct verdict *v);
 	int criterion;
-	int order;		/* -1 leaves each history its own */
+	int order;		/* from --order, or -1 to use the order that each history states */
 	uint64_t budget;
 	int status;
 };
 
-/* Keeps the gravest status. */
+/* The exit status for several files is the gravest of their statuses. */
 static void note_status(struct check *check, int status)
 {
 	static const int gravity[] = {

@@ -78,7 +78,7 @@ const struct command dump_command = {
 };
 
 struct restore {
-	const char *name;	/* NULL only checks the dump */
+	const char *name;	/* of the new region, or NULL to only check the dump */
 	const char *path;
 	struct spec wanted;
 	bool show_progress;
@@ -86,7 +86,10 @@ struct restore {
 	struct dump_file dump;
 };
 
-/* The options win over the dump. As with tar, only root keeps its owner. */
+/*
+ * Applies the command line's options, @wanted, to the settings that came from the dump. As with
+ * tar, only the superuser restores the dump's owner.
+ */
 static void override(struct spec *spec, const struct spec *wanted)
 {
 	spec->max_bytes = wanted->max_bytes ?: spec->max_bytes;
@@ -96,12 +99,19 @@ static void override(struct spec *spec, const struct spec *wanted)
 		spec->mode = wanted->mode;
 	if (wanted->uid != UNSET || geteuid())
 		spec->uid = wanted->uid;
-	/* Another group must not come by the rights that were meant for this one. */
+	/*
+	 * For other users the region gets their own group, but only if the mode gives the group
+	 * the same rights as everybody else. Otherwise their group would gain the rights that
+	 * were meant for the dump's group.
+	 */
 	if (wanted->gid != UNSET || (geteuid() && (spec->mode >> 3 & 7) == (spec->mode & 7)))
 		spec->gid = wanted->gid;
 }
 
-/* Returns -ENOSPC as it is, for restore_or_grow(). */
+/*
+ * Reports @err and returns an exit status. -ENOSPC is passed on, for restore_or_grow() to
+ * handle.
+ */
 static int restore_fail(const struct restore *restore, int err)
 {
 	if (err == FILE_FAULT)
@@ -126,7 +136,10 @@ static int load(struct restore *restore, struct stmk_region *region)
 	return STATUS_OK;
 }
 
-/* Giving the name decides, but a long restore had better fail before it starts. */
+/*
+ * Only give_name() can tell for certain that the name is free, but it comes last. This early
+ * check saves the user a long restore that would be in vain.
+ */
 static int check_name_is_free(const char *name)
 {
 	struct stmk_region *region;
@@ -134,7 +147,7 @@ static int check_name_is_free(const char *name)
 
 	if (!err)
 		stmk_close(region);
-	/* If it is the device that refuses, the next step says so. */
+	/* -EACCES may come from /dev/stm and not from a region. The next step reports that. */
 	return err == -ENOENT || err == -EACCES ? 0 : err ?: -EEXIST;
 }
 
@@ -152,7 +165,10 @@ static int restore_region(struct restore *restore)
 	err = check_name_is_free(restore->name) ?: spec_create(spec, &region);
 	if (err)
 		return region_fail(restore->name, err);
-	/* Until it has its name nobody can find it, and it goes with this process. */
+	/*
+	 * The region gets its name last. Until then no other process can find it, and it
+	 * disappears if this one dies.
+	 */
 	status = spec_apply(spec, region, restore->name);
 	status = status ?: load(restore, region);
 	status = status ?: give_name(region, restore->name);
@@ -160,7 +176,10 @@ static int restore_region(struct restore *restore)
 	return status;
 }
 
-/* Tries again with more room, if the size was the dump's own and the file goes back. */
+/*
+ * A dump of a full region may not fit in a region of the same size (see IMAGE_SLACK_BYTES). If
+ * so, try again with more room, unless the user chose the size or the file cannot be rewound.
+ */
 static int restore_or_grow(struct restore *restore)
 {
 	int status = restore_region(restore);

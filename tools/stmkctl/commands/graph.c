@@ -21,7 +21,10 @@ static int run_graph(int argc, char **argv)
 		return usage_error(&graph_command, "name one region");
 	name = argv[optind];
 
-	/* Only a member that may write can have the graph brought up to date. */
+	/*
+	 * The engine brings its graph up to date only for a member that may write the region, so
+	 * ask for that right first. A reader gets the graph as the engine last needed it.
+	 */
 	err = stmk_open(name, 0, NULL, &region);
 	if (err == -EACCES)
 		err = stmk_open(name, STMK_O_RDONLY, NULL, &region);

@@ -39,7 +39,10 @@ static int compare_bindings(const void *a, const void *b)
 	return strcmp(x->name, y->name);
 }
 
-/* The snapshot has ended before anything is printed, so a pager holds no memory back. */
+/*
+ * Collects the names before anything is printed. Printing may block on a pager, and an open
+ * snapshot would keep the region's old versions from being freed meanwhile.
+ */
 static int find_bindings(struct stmk_region *region, struct bindings *all)
 {
 	struct snapshot snapshot;
@@ -129,7 +132,7 @@ const struct command names_command = {
 	.run = run_names,
 };
 
-/* One object, copied so that the snapshot can end. */
+/* The object that 'get' prints. Its bytes are copied, so that the snapshot can end first. */
 struct request {
 	const char *name;	/* NULL if it is asked for by its ref */
 	stmk_ref ref;

@@ -5,7 +5,7 @@
 #include "commands.h"
 #include "history/draw.h"
 
-/* Keeps the script's lines, so that the two can be laid side by side. */
+/* Breaks the lines where the script does, so that the two can be compared side by side. */
 static void put_history(const struct script *script, const struct event *happened)
 {
 	uint32_t line = 0;

@@ -12,7 +12,10 @@
 #include "common/json.h"
 
 #define TOP_OBJECTS	10
-/* The kernel remembers few objects for each cause, so they are fetched more often than shown. */
+/*
+ * For each cause of aborts, the kernel remembers only the last few objects. To miss few of them,
+ * we fetch them much more often than we print a report.
+ */
 #define POLL_NS		(NSEC_PER_SEC / 20)
 #define CLEAR_SCREEN	"\033[H\033[J"
 
@@ -25,7 +28,8 @@ struct top {
 
 	struct tally tally;
 	struct stmk_stats before, now;
-	double seconds;		/* between those; 0 in the first report, which is of totals */
+	/* Between @before and @now; 0 in the first report, which shows totals. */
+	double seconds;
 };
 
 static void put_count(const struct top *top, const char *label, double count)
@@ -130,7 +134,10 @@ static int poll_until(struct top *top, uint64_t deadline)
 	}
 }
 
-/* Watching must not keep a region's memory once it would have gone. Gives -ENOENT then. */
+/*
+ * Returns -ENOENT if the region has been removed, or if it is temporary and we are its last
+ * user. We must then close it, or watching it would keep its memory from being freed.
+ */
 static int check_still_there(const struct top *top)
 {
 	struct stmk_region_record *records;

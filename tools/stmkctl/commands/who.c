@@ -10,7 +10,10 @@
 #include "common/escape.h"
 #include "common/json.h"
 
-/* A process chooses its own name, so that is text like any other. Empty if it is unknown. */
+/*
+ * Returns the name of the process @pid, or an empty string if that is unknown. A process can
+ * give itself any name, so the result must be escaped when it is printed.
+ */
 static struct word command_of(uint32_t pid)
 {
 	char *path = xasprintf("/proc/%u/comm", pid);
@@ -80,7 +83,7 @@ static void put_as_json(const char *region, const struct stmk_who_record *tx)
 	json_finish(&json);
 }
 
-/* Those that hold the most come first, and then the oldest. */
+/* Sorts the transactions that hold back the most memory first, and then the oldest. */
 static int compare_holders(const void *a, const void *b)
 {
 	const struct stmk_who_record *x = a, *y = b;

@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: MIT
 #include <stdlib.h>
 
-#include "claim.h"
+#include "hypothesis.h"
 
-/* Reads and writes in the order in which they take effect: a write at its commit. */
+/*
+ * Lists the reads and writes in the order in which they take effect. A write does so when its
+ * transaction commits, or asks to.
+ */
 static struct keyed *timeline(const struct history *h, uint32_t *count)
 {
 	struct keyed *line = xcalloc(h->nr_ops, sizeof(*line));
@@ -24,10 +27,16 @@ static struct keyed *timeline(const struct history *h, uint32_t *count)
 	return line;
 }
 
-/* Links each read that has no link yet to the last write of its value along @line. */
+/*
+ * Walks along @line, backwards if @back, and links each read that has no link yet to the most
+ * recently passed write of the value that it read.
+ */
 static void match_values(struct history *h, const struct keyed *line, uint32_t count, bool back)
 {
-	/* By value: its last two writes, since one may be the reader's own. */
+	/*
+	 * For each value, the last two writes of it. We need two since the last may be the
+	 * reader's own.
+	 */
 	uint32_t *last = nil_array(count), *before = nil_array(count);
 	struct map values = {};
 
@@ -60,7 +69,7 @@ static void show_sources(struct history *h)
 			h->txs[h->ops[h->ops[i].link].tx].visible = true;
 }
 
-void claim_commit_order(struct history *h, bool strict)
+void assume_commit_order(struct history *h, bool strict)
 {
 	uint32_t *latest = nil_array(h->nr_objects);
 	uint32_t count;
@@ -134,7 +143,7 @@ static void add_edges(struct graph *g, const struct history *h, const struct op 
 		graph_add(g, op->tx, h->ops[next].tx, EDGE_RW, op->object);
 }
 
-void claim_graph(struct graph *g, const struct history *h, enum criterion criterion)
+void hypothesis_graph(struct graph *g, const struct history *h, enum criterion criterion)
 {
 	graph_init(g, h);
 	for (uint32_t i = 0; i < h->nr_ops; i++)
@@ -142,7 +151,7 @@ void claim_graph(struct graph *g, const struct history *h, enum criterion criter
 			add_edges(g, h, &h->ops[i]);
 }
 
-bool claim_holds(const struct history *h, struct verdict *v)
+bool hypothesis_holds(const struct history *h, struct verdict *v)
 {
 	uint32_t *order, sorted;
 	struct graph g;
@@ -161,7 +170,7 @@ bool claim_holds(const struct history *h, struct verdict *v)
 		}
 	}
 
-	claim_graph(&g, h, v->criterion);
+	hypothesis_graph(&g, h, v->criterion);
 	order = xcalloc(g.nr_nodes, sizeof(*order));
 	sorted = graph_sort(&g, order);
 	holds = sorted == g.nr_nodes;
