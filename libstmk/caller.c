@@ -9,6 +9,7 @@
  * since one fiber's stack may lie just below another's, and one frame may be larger than both.
  * The stack is then unwound, up to such a frame or to its own end.
  */
+#include <ucontext.h>
 #include <unwind.h>
 
 #include "caller.h"
@@ -16,6 +17,7 @@
 /* No fiber's stack is taken to be smaller than the first, and no stack larger than the second. */
 #define STACK_MIN_BYTES	(8 << 10)
 #define STACK_MAX_BYTES	(1 << 30)
+#define MAKECONTEXT_BYTES	256
 
 /**
  * struct search - for the running body whose frame is the nearest above an address
@@ -127,12 +129,14 @@ static uintptr_t function_at(uintptr_t address)
 
 /*
  * Whether it stopped at the end of the stack, and not for want of unwind tables. A return
- * address at the very start of a function was put there by makecontext() or the like.
+ * address at the very start of a function was put there by makecontext() or the like. On i386,
+ * the address that it puts there is within itself.
  */
 static bool is_complete(const struct trace *trace)
 {
 	return trace->at_signal || !trace->ip || function_at(trace->ip - 1) ||
-	       function_at(trace->ip) == trace->ip;
+	       function_at(trace->ip) == trace->ip ||
+	       trace->ip - (uintptr_t)makecontext < MAKECONTEXT_BYTES;
 }
 
 /* The unwinding has stopped at @sp, in code with no tables. That may be a fiber's first frame. */

@@ -58,8 +58,7 @@ static const char *const messages[] = {
 	[ENOSPC]	= "no space left; if a region is full, free objects, end the readers that "
 			  "'stmkctl who' lists, or give it a larger max_bytes; if a file was being "
 			  "written, check the disk",
-	[EOPNOTSUPP]	= "not supported here; if opening a local region, allow the membarrier "
-			  "system call; if setting waits, load a newer module",
+	[EOPNOTSUPP]	= "not supported here; if setting waits, load a newer module",
 	[EPERM]		= "not permitted, or a body returned -1; if unlinking a region, do so as "
 			  "the user that it belongs to; if in a sandbox, allow /dev/stm and the "
 			  "system calls in stmk(7)",

@@ -224,7 +224,8 @@ static int read_inner(struct stmk_tx *tx, void *fiber)
 
 TEST_F(fiber, the_scheduler_and_the_opening_calls_stay_out_of_a_suspended_body)
 {
-	struct stmk_region *other = test_region_open(NULL);
+	struct stmk_options small = { .size = sizeof(small), .max_bytes = 1 << 20 };
+	struct stmk_region *other = test_region_open(&small);
 	struct fiber *fiber;
 	stmk_ref root, hash, again;
 

@@ -147,9 +147,10 @@ static int wait_in_each_way(struct stmk_tx *tx)
 
 static int use_another_region(void)
 {
+	struct stmk_options small = { .size = sizeof(small), .max_bytes = 1 << 20 };
 	struct stmk_region *other;
 	stmk_ref ref;
-	int err = stmk_open(NULL, flags, NULL, &other);
+	int err = stmk_open(NULL, flags, &small, &other);
 
 	if (err)
 		return err;
