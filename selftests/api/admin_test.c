@@ -3,8 +3,8 @@
 #include <errno.h>
 #include <stmk.h>
 
-#include "../../libstmk/clock.h"
-#include "../../libstmk/tx.h"
+#include "libstmk/clock.h"
+#include "libstmk/tx.h"
 #include "pace.h"
 #include "test_region.h"
 #include "workers.h"

@@ -11,7 +11,7 @@
 #include <stmk_map.h>
 #include <stmk_queue.h>
 
-#include "../../libstmk/containers/format.h"
+#include "libstmk/containers/format.h"
 #include "kselftest_harness.h"
 #include "modes.h"
 #include "test_region.h"

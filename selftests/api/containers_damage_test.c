@@ -3,7 +3,7 @@
  * Damages each kind of object at random, then uses the container hard. Damage that looks
  * like data cannot be seen; all the rest must give an error, and every call must return.
  */
-#include "../../libstmk/containers/siphash.h"
+#include "libstmk/containers/siphash.h"
 #include "containers.h"
 
 #define ITEMS		80	/* there at first; as many again are put later */

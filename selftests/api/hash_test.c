@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What is the hash map's own: its hash, equal hashes, and cursors. */
-#include "../../libstmk/containers/siphash.h"
+#include "libstmk/containers/siphash.h"
 #include "containers.h"
 
 FIXTURE(hash) {

@@ -5,7 +5,7 @@
  */
 #include <errno.h>
 
-#include "../../libstmk/tx.h"
+#include "libstmk/tx.h"
 #include "counter.h"
 #include "modes.h"
 #include "pace.h"

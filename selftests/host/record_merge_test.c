@@ -6,7 +6,7 @@
 #include <kselftest_harness.h>
 #include <stmk.h>
 
-#include "../../libstmk/record.h"
+#include "libstmk/record.h"
 #include "test_recording.h"
 #include "test_region.h"
 

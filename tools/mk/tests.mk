@@ -30,7 +30,7 @@ $(harness): $(rules) | test-toolchain
 test_objects := $(call objects,$(test_lib_sources) \
 	$(call sources,selftests/*/*_test.c selftests/*/*_test.cc))
 $(test_objects): $(harness) | test-toolchain
-$(test_objects): private dir_flags := -isystem $(O)/include -Wno-sign-compare \
+$(test_objects): private dir_flags := -isystem $(O)/include -Wno-sign-compare -I$(SRC) \
 	$(addprefix -I$(SRC)/,selftests selftests/lib selftests/model tools tools/stmkctl)
 
 # Optimising the harness's macros takes longer than it saves. Under emulation a little pays.
