@@ -281,7 +281,6 @@ static void by_handle(pthread_t thread __attribute__((unused)))
 
 static void by_handler(pthread_t thread)
 {
-	/* A signal does not wake all sleeps, so the handler may have to run in another thread. */
 	pthread_kill(thread, SIGUSR1);
 }
 
@@ -319,6 +318,35 @@ TEST_F(sleep, is_interrupted_by_any_handler)
 TEST_F(sleep, never_starts_once_cancelled)
 {
 	EXPECT_EQ(-ECANCELED, end_sleep(variant, STMK_WAITS_CANCELLED, by_any_signal));
+}
+
+/* Gives the result of a call that gets a signal each millisecond, until it ends by itself. */
+static int outlast_signals(void (*prepare)(void), int (*call)(void))
+{
+	pthread_t thread;
+
+	on_signal(SIGUSR2, note_signal);
+	set_up(0);
+	prepare();
+	thread = start_call(call);
+	if (!pace_await(pace_get(tid) < 0 || (pthread_kill(thread, SIGUSR2), false)))
+		stmk_set_waits(region, STMK_WAITS_CANCELLED);
+	return join(thread);
+}
+
+TEST(signals_neither_end_nor_repeat_a_commit_behind_a_lease)
+{
+	EXPECT_EQ(0, outlast_signals(take_lease, sleep_in_commit));
+	EXPECT_EQ(0, aborts);
+	EXPECT_EQ(1, counter_get(region, awaited));
+	tear_down();
+}
+
+TEST(signals_do_not_put_off_giving_up_on_a_stalled_source)
+{
+	EXPECT_EQ(0, outlast_signals(offer_value, sleep_for_turn));
+	EXPECT_EQ(1, counter_get(region, awaited));
+	tear_down();
 }
 
 FIXTURE(waits) {
