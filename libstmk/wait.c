@@ -3,6 +3,7 @@
 #include <sys/eventfd.h>
 
 #include "cancel.h"
+#include "fd.h"
 #include "registry.h"
 #include "tx.h"
 
@@ -170,9 +171,9 @@ int stmk_wait_fd(struct stmk_tx *tx)
 	if (err)
 		return err;
 	if (tx->eventfd < 0)
-		tx->eventfd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+		tx->eventfd = stmk_fd_keep(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
 	if (tx->eventfd < 0) {
-		err = -errno;
+		err = tx->eventfd;
 		stmk_abort(tx);
 		return err;
 	}
