@@ -15,7 +15,8 @@ static const char *const messages[] = {
 			  "too many reads or writes, split it up; if stmk_open() was given options "
 			  "that it does not know, leave them zero",
 	[EACCES]	= "permission denied; if opening a region, join the group that owns "
-			  "/dev/stm (usually stm), and check the region's owner and mode",
+			  "/dev/stm (usually stm), and check the region's owner and mode; if "
+			  "under a security policy, let it map shared memory",
 	[EAGAIN]	= "try again; if a transaction met a conflict or called stmk_retry(), run "
 			  "it again",
 	[EBADF]		= "a handle, region or descriptor is not open in this process; if it was "
@@ -54,7 +55,8 @@ static const char *const messages[] = {
 			  "more; if opening or unlinking by name, check the name and the IPC "
 			  "namespace",
 	[ENOMEM]	= "out of memory or address space; if the machine has memory free, check "
-			  "the cgroup's limit, 'ulimit -v' and vm.max_map_count",
+			  "the cgroup's limit, 'ulimit -v', vm.max_map_count and, after "
+			  "mlockall(), the limit on locked memory ('ulimit -l')",
 	[ENOSPC]	= "no space left; if a region is full, free objects, end the readers that "
 			  "'stmkctl who' lists, or give it a larger max_bytes; if a file was being "
 			  "written, check the disk",
