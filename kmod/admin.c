@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-/* The ioctls of <linux/stmk_admin.h> that are about regions' names. */
 #include <linux/cred.h>
 
-#include "module.h"
+#include "admin.h"
+#include "names.h"
 
-/* Under the lock of the names. It takes no region's, so that a listing waits for nobody. */
+/* Runs under the lock of the names. It takes no region's lock, so a listing waits for nobody. */
 static void describe(struct stmk_env *env, struct stmk_region_record *record)
 {
 	const struct stmk_store *store = &env->engine->store;

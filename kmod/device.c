@@ -4,20 +4,12 @@
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 
-#include "module.h"
-
-char *stmk_get_name(u64 address, u32 len)
-{
-	char *name;
-
-	if (len > STMK_NAME_MAX)
-		return ERR_PTR(-ENAMETOOLONG);
-	name = memdup_user_nul(u64_to_user_ptr(address), len);
-	if (IS_ERR(name) || (len && strlen(name) == len))
-		return name;
-	kfree(name);
-	return ERR_PTR(-EINVAL);
-}
+#include "admin.h"
+#include "env.h"
+#include "map_store.h"
+#include "member.h"
+#include "names.h"
+#include "user.h"
 
 static struct file *open_region(const char *name, struct stmk_open_args *args,
 				struct stmk_open_args __user *arg)

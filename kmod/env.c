@@ -1,15 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-/* A region's life, and the kernel's services to the engine: background work, fences, sleep. */
 #include <linux/hrtimer.h>
 #include <linux/memcontrol.h>
 #include <linux/pid_namespace.h>
 #include <linux/sched/mm.h>
 #include <linux/smp.h>
 
-#include "module.h"
+#include "env.h"
+#include "inode.h"
+#include "map_store.h"
+#include "user.h"
 
 #define COLLECT_DELAY	(HZ / 5)
-/* Others may be queued behind a sleeper, so it cannot choose to be very late. */
+/* Others may be queued behind a sleeper, so its timer slack is capped. */
 #define SLACK_MAX_NS	NSEC_PER_MSEC
 
 /* Collecting or destroying a region may take long, so neither runs on the shared queues. */

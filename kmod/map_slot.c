@@ -6,7 +6,8 @@
 #include <linux/memcontrol.h>
 #include <linux/pid.h>
 
-#include "module.h"
+#include "map_slot.h"
+#include "user.h"
 
 /**
  * struct mapped_slot - a slot and who has it

@@ -8,7 +8,8 @@
  */
 #include <linux/pagemap.h>
 
-#include "module.h"
+#include "map_store.h"
+#include "user.h"
 
 /* Pages mapped at each fault. A power of two, so that they share a page table. */
 #define FAULT_AROUND	16

@@ -1,60 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-/*
- * The file that stands for an open region. Each region has an inode of its own,
- * so that its mappings can be found and its permissions checked as a file's are.
- */
-#include <linux/file.h>
-#include <linux/fs_context.h>
 #include <linux/module.h>
-#include <linux/mount.h>
-#include <linux/pseudo_fs.h>
 
-#include "module.h"
-
-#define STMK_FS_MAGIC	0x73746d6b
-
-static struct vfsmount *stmk_mount;
-static int mount_pins;
-
-static int init_fs_context(struct fs_context *fc)
-{
-	/* Recent kernels expect this of anonymous inodes, and check it at each mmap(). */
-	fc->s_iflags |= SB_I_NOEXEC;
-	return init_pseudo(fc, STMK_FS_MAGIC) ? 0 : -ENOMEM;
-}
-
-/*
- * Each region pins the mount, and the mount holds the module. A descriptor opened
- * with O_PATH through /proc holds the mount alone, and may outlive every region.
- */
-static struct file_system_type stmk_fs = {
-	.owner		 = THIS_MODULE,
-	.name		 = "stmk",
-	.init_fs_context = init_fs_context,
-	.kill_sb	 = kill_anon_super,
-};
-
-/* Owned by the caller. */
-struct inode *stmk_inode_new(umode_t mode)
-{
-	int err = simple_pin_fs(&stmk_fs, &stmk_mount, &mount_pins);
-	struct inode *inode;
-
-	if (err)
-		return ERR_PTR(err);
-	inode = alloc_anon_inode(stmk_mount->mnt_sb);
-	if (IS_ERR(inode))
-		simple_release_fs(&stmk_mount, &mount_pins);
-	else
-		inode->i_mode = (inode->i_mode & S_IFMT) | mode;
-	return inode;
-}
-
-void stmk_inode_put(struct inode *inode)
-{
-	iput(inode);
-	simple_release_fs(&stmk_mount, &mount_pins);
-}
+#include "admin.h"
+#include "inode.h"
+#include "map_slot.h"
+#include "map_store.h"
+#include "member.h"
+#include "names.h"
 
 static STMK_HOT long member_ioctl(struct file *file, unsigned int cmd, unsigned long address)
 {
@@ -111,11 +63,8 @@ struct file *stmk_member_file(struct stmk_env *env, bool writable)
 	member->writable = writable;
 	xa_init_flags(&member->slots, XA_FLAGS_ACCOUNT);
 
-	/* Writable even for a member that is not, which has a slot to write all the same. */
-	ihold(env->inode);
-	file = alloc_file_pseudo(env->inode, stmk_mount, &STMK_DEVICE[1], O_RDWR, &member_fops);
+	file = stmk_inode_open(env->inode, &member_fops);
 	if (IS_ERR(file)) {
-		iput(env->inode);
 		kfree(member);
 		return file;
 	}

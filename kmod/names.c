@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-/* Regions' names, which are scoped by IPC namespace, and who may use them. */
 #include <linux/nsproxy.h>
 #include <linux/sched/task.h>
 
-#include "module.h"
+#include "env.h"
+#include "names.h"
 
 /**
  * struct stmk_namespace - the names in one IPC namespace; it lasts while there are any
@@ -24,6 +24,20 @@ static void reap(struct work_struct *work);
 static DEFINE_MUTEX(names_lock);
 static LIST_HEAD(namespaces);
 static DECLARE_DELAYED_WORK(reaper, reap);
+
+/* Copies a name from user memory. The caller frees it. */
+char *stmk_get_name(u64 address, u32 len)
+{
+	char *name;
+
+	if (len > STMK_NAME_MAX)
+		return ERR_PTR(-ENAMETOOLONG);
+	name = memdup_user_nul(u64_to_user_ptr(address), len);
+	if (IS_ERR(name) || (len && strlen(name) == len))
+		return name;
+	kfree(name);
+	return ERR_PTR(-EINVAL);
+}
 
 /*
  * Gives NULL for the initial namespace, which is the only one without CONFIG_IPC_NS.
@@ -65,7 +79,7 @@ static struct stmk_env *find_region(const char *name)
 	return NULL;
 }
 
-/* Takes *@spare if it needs it. Under this lock nobody may wait for a cgroup's memory. */
+/* Takes *@spare if it needs it: under this lock nobody may wait for a cgroup's memory. */
 static int add_name(struct stmk_env *env, struct stmk_namespace **spare)
 {
 	struct stmk_namespace *space = find_namespace();
@@ -176,7 +190,7 @@ struct stmk_env *stmk_names_open(const char *name, const struct stmk_open_args *
 	return env;
 }
 
-/* Its creator could not open it after all. It goes, unless someone else has it by now. */
+/* Removes the name of a new region that its creator failed to open, unless it is in use. */
 void stmk_names_undo(struct stmk_env *env)
 {
 	bool held;

@@ -2,7 +2,7 @@
 /* What the KUnit tests call. The module exports nothing otherwise. */
 #include "engine/collect/collect.h"
 #include "engine/graph/walk.h"
-#include "module.h"
+#include "env.h"
 
 #if IS_ENABLED(CONFIG_STMK_KUNIT_TEST)
 #include <kunit/visibility.h>

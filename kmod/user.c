@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-/* What one user may take of the machine: regions, memory, and interrupts of every CPU. */
 #include <linux/cred.h>
 #include <linux/hashtable.h>
 #include <linux/moduleparam.h>
 
-#include "module.h"
+#include "engine/env.h"
+#include "user.h"
 
 /* Fences that a user who has been quiet may force at once. */
 #define FENCE_BURST	256
@@ -66,7 +66,7 @@ void stmk_user_exit(void)
 		forget(user);
 }
 
-/* One who owes time for fences is remembered, or closing every region would cancel the debt. */
+/* A user who has booked fences ahead is remembered, or closing all regions would reset that. */
 static void forget_if_idle(struct stmk_user *user)
 {
 	lockdep_assert_held(&users_lock);
@@ -85,7 +85,7 @@ static kuid_t payer(void)
 	return uid;
 }
 
-/* The caller's, or NULL for want of memory. */
+/* Gives the calling user's share, or NULL for want of memory. */
 struct stmk_user *stmk_user_get(void)
 {
 	struct stmk_user *user = NULL, *other, *new = kzalloc(sizeof(*new), GFP_KERNEL_ACCOUNT);
@@ -135,7 +135,7 @@ void stmk_user_remove_region(struct stmk_user *user, unsigned long pages)
 	atomic_dec(&user->regions);
 }
 
-/* What @grows the user's data leaves the last part: even to free an object takes memory. */
+/* Pages that @grows the data must leave some room, since even freeing an object takes memory. */
 int stmk_user_charge(struct stmk_user *user, unsigned long pages, bool grows)
 {
 	unsigned long limit = READ_ONCE(max_user_bytes) >> PAGE_SHIFT;

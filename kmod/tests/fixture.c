@@ -3,8 +3,8 @@
 #include <linux/mman.h>
 #include <linux/module.h>
 
+#include "env.h"
 #include "fixture.h"
-#include "module.h"
 
 #define MAX_WRITES	8
 

@@ -1,0 +1,20 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* What one user may take of the machine: regions, memory, and interrupts of every CPU. */
+#ifndef STMK_USER_H
+#define STMK_USER_H
+
+#include <linux/types.h>
+
+struct stmk_user;
+
+struct stmk_user *stmk_user_get(void);
+void stmk_user_put(struct stmk_user *user);
+int stmk_user_add_region(struct stmk_user *user, unsigned long pages);
+void stmk_user_remove_region(struct stmk_user *user, unsigned long pages);
+int stmk_user_charge(struct stmk_user *user, unsigned long pages, bool grows);
+void stmk_user_uncharge(struct stmk_user *user, unsigned long pages);
+bool stmk_user_book_fence(struct stmk_user *user);
+void stmk_user_init(void);
+void stmk_user_exit(void);
+
+#endif
