@@ -95,6 +95,8 @@ void stmk_checker_before_call(uint64_t region, unsigned int cmd, const void *arg
 	const struct stmk_publish_args *publish = arg;
 	const struct stmk_commit_args *commit = arg;
 
+	/* MemorySanitizer checks an ioctl's argument, but did not see the library fill it. */
+	stmk_checker_define(arg, _IOC_SIZE(cmd));
 	/* Readers may see the writes before the call returns, so the edges must start now. */
 	if (cmd == STMK_IOC_COMMIT)
 		hand_over(region, commit->writes, commit->nr_writes);

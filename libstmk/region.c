@@ -31,6 +31,7 @@ int stmk_device_call(unsigned int cmd, void *arg)
 	/* From the ioctl, -ENOENT means that there is no such region. */
 	if (fd < 0)
 		return fd == -ENOENT || fd == -ENXIO ? -ENODEV : fd;
+	stmk_checker_define(arg, _IOC_SIZE(cmd));
 	ret = ioctl(fd, cmd, arg);
 	if (ret < 0)
 		ret = -errno;
