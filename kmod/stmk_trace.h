@@ -92,7 +92,7 @@ TRACE_EVENT(stmk_collect,
 			     __field(u64, left_bytes)),
 	    TP_fast_assign(__entry->region = engine->store.env->id;
 			   __entry->stamp = engine->collector.plan.clock;
-			   __entry->freed = engine->collector.freed;
+			   __entry->freed = engine->collector.sweep.freed;
 			   __entry->left = engine->counts.old_versions;
 			   __entry->left_bytes = engine->old.bytes;),
 	    TP_printk("region=%016llx stamp=%llu freed=%llu left=%llu left_bytes=%llu",

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* Making and unmaking a region. */
 #include "collect/collect.h"
-#include "collect/plan.h"
 #include "engine.h"
 #include "forward/forward.h"
+#include "order/footprint.h"
 #include "transaction/gate.h"
 #include "transaction/slot.h"
 #include "wait/lease.h"
@@ -53,6 +53,7 @@ struct stmk_engine *stmk_engine_create(struct stmk_env *env, u64 max_bytes, u32 
 	INIT_LIST_HEAD(&engine->slots.to_wake);
 	stmk_lease_init(&engine->lease);
 	stmk_graph_init(&engine->graph, &engine->heap, order == STMK_REGION_REAL_TIME);
+	INIT_LIST_HEAD(&engine->order.footprints);
 	engine->order.kind = order;
 	engine->order.blind_from = STMK_NEVER;
 
@@ -71,14 +72,15 @@ void stmk_engine_destroy(struct stmk_engine *engine)
 {
 	struct stmk_slot *slot, *next;
 
-	list_for_each_entry_safe(slot, next, &engine->slots.all, link)
+	list_for_each_entry_safe(slot, next, &engine->slots.all, link) {
+		stmk_footprint_destroy(&slot->footprint);
 		stmk_slot_free(slot);
+	}
 	stmk_forward_destroy(engine);
-	stmk_plan_destroy(&engine->collector.plan);
+	stmk_collect_destroy(engine);
 	stmk_vec_free(&engine->slots.by_id);
 	stmk_vec_free(&engine->journal.commits);
 	stmk_vec_free(&engine->journal.writes);
-	stmk_vec_free(&engine->old.objects);
 	stmk_graph_destroy(&engine->graph);
 	stmk_table_destroy(&engine->table);
 	stmk_heap_destroy(&engine->heap);

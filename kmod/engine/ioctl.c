@@ -107,8 +107,9 @@ static int do_raise(struct request *req)
 static int do_begin(struct request *req)
 {
 	struct stmk_begin_args *args = &req->args.begin;
+	u32 mode = args->mode & ~STMK_TERMS;
 
-	if (args->mode < STMK_TX_RESTART || args->mode > STMK_TX_HEIR)
+	if (mode < STMK_TX_RESTART || mode > STMK_TX_HEIR)
 		return -EINVAL;
 	return stmk_call_begin(req->slot, args->mode, &args->stamp);
 }

@@ -78,6 +78,8 @@ struct stmk_engine {
  * @tracked:   its live transaction, if a look has found that
  * @history:   what earlier looks found in it
  * @scan:      what the current look has found in it
+ * @yielding:  how its transactions give way in a full region
+ * @footprint: what its transaction has read, beyond what is in the readers' table
  * @to_wake:   in the region's list of that name, or empty
  * @blame:     its aborts
  * @behind:    how long its transaction has been behind the clock
@@ -101,6 +103,8 @@ struct stmk_slot {
 	struct stmk_tracked tracked;
 	struct stmk_history history;
 	struct stmk_scan scan;
+	struct stmk_yielding yielding;
+	struct stmk_footprint footprint;
 	struct list_head to_wake;
 	struct stmk_blame blame;
 	struct stmk_behind behind;
@@ -109,7 +113,7 @@ struct stmk_slot {
 	struct stmk_forwarder *forwarder;
 };
 
-#define STMK_SLOT_BYTES	PAGE_ALIGN(sizeof(struct stmk_slot_page))
+#define STMK_SLOT_BYTES	PAGE_ALIGN(offsetof(struct stmk_slot_page, trail[STMK_TRAIL_LEN]))
 
 #define stmk_for_each_slot(slot, engine) list_for_each_entry(slot, &(engine)->slots.all, link)
 

@@ -32,7 +32,7 @@ static void count_versions(const struct stmk_engine *engine, u32 latest, struct 
 		}
 		/* Nothing is placed after a free. */
 		require(version->size);
-		tally->old_bytes += stmk_version_bytes(version->size);
+		tally->old_bytes += stmk_old_bytes(version);
 		tally->old_versions++;
 		/* Which also ends a loop. */
 		require(tally->old_versions <= engine->counts.old_versions);
@@ -171,9 +171,30 @@ static unsigned long count_bits(const unsigned long *map, unsigned long size)
 	return count;
 }
 
+static u64 count_pile(const struct stmk_pile *pile)
+{
+	const struct stmk_chunk *chunk;
+	u64 count = 0;
+
+	for (chunk = pile->top; chunk; chunk = chunk->next)
+		count += chunk->len;
+	return count;
+}
+
+/* How many indexes some sweep will visit. One object may have several of them. */
+static u64 count_listed(const struct stmk_engine *engine)
+{
+	const struct stmk_sweep *sweep = &engine->collector.sweep;
+	u64 count = count_pile(&engine->old.objects) + count_pile(&sweep->objects);
+	int i;
+
+	for (i = 0; i < STMK_SHELVES; i++)
+		count += count_pile(&engine->collector.shelves[i].objects);
+	return count - (sweep->next - sweep->retries);
+}
+
 const char *stmk_audit(const struct stmk_engine *engine)
 {
-	const struct stmk_collector *collector = &engine->collector;
 	const struct stmk_store *store = &engine->store;
 	struct tally counts = {}, *tally = &counts;
 
@@ -187,8 +208,7 @@ const char *stmk_audit(const struct stmk_engine *engine)
 	require(tally->objects == engine->counts.objects);
 	require(tally->old_versions == engine->counts.old_versions);
 	require(tally->old_bytes == engine->old.bytes);
-	require(tally->with_old ==
-		engine->old.objects.len - (collector->end ? collector->next - collector->kept : 0));
+	require(tally->with_old <= count_listed(engine));
 	/* The heap's first page is taken and not resident, which makes up for the header. */
 	require(store->nr_used ==
 		engine->table.nr_used + count_bits(engine->heap.taken, store->max_pages));

@@ -235,7 +235,7 @@ static void check_that_it_empties(void)
 	calls_finish();
 	stmk_collect_all(env.engine, 0);
 	audit();
-	if (engine->counts.old_versions || engine->old.objects.len || engine->graph.nodes.len ||
+	if (engine->counts.old_versions || engine->old.nr_chunks || engine->graph.nodes.len ||
 	    engine->graph.readers.count || engine->store.nr_idle || !list_empty(&engine->slots.all))
 		calls_fail("with no slot left, only the latest versions remain");
 }

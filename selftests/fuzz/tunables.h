@@ -19,6 +19,7 @@ enum {
 	fuzz_fresh_for_sweep = 16,
 	fuzz_sweep_step = 4,
 	fuzz_journal = 16,
+	fuzz_look_reads = 256,
 };
 
 #endif

@@ -113,6 +113,7 @@ TEST_F(budget, tiny_budgets_cost_only_counted_aborts)
 TEST_F(budget, failed_allocations_give_no_wrong_answer)
 {
 	self->rules.tune = break_allocations;
+	self->rules.loses_reads = true;
 	self->rules.conservative = true;
 	ASSERT_TRUE(schedule_compare(&self->rules, test_seed(), self->count));
 	schedule_report(&self->rules, SEEN_SPARE_ABORT);

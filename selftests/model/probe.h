@@ -18,6 +18,7 @@ struct probe_settings {
 	unsigned int fresh_for_sweep;
 	unsigned int sweep_step;
 	unsigned int journal;
+	unsigned int look_reads;
 };
 
 extern struct probe_settings probe;

@@ -96,9 +96,14 @@ enum schedule_sight {
 struct schedule_rules {
 	/*
 	 * The engine may be short of a budget or of memory. So accept any answer that keeps the
-	 * graph free of cycles, and accept -ENOMEM and -ENOSPC.
+	 * graph free of cycles, and accept -ENOMEM and -ENOSPC from any step but a read.
 	 */
 	bool conservative;
+	/*
+	 * Even a live transaction's reads may not fit. Under STMK_RESTART it is then frozen, and
+	 * reads older versions, or revoked, and aborts as if it had been overtaken.
+	 */
+	bool loses_reads;
 	unsigned int open_flags;
 	/* Plays in the smallest region, with next to no room left. */
 	bool full;

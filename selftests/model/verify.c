@@ -91,10 +91,13 @@ static int read_shared(struct verifier *v, int tx, int object, int64_t *value)
 	int version = model_would_read(m, tx, object), latest = model_latest(m, object);
 	enum stmk_mode mode = m->txs[tx].mode;
 	bool overtaken = model_overtaken(m, tx);
+	bool restarts = mode == STMK_RESTART && !v->rules->loses_reads;
 
-	if (mode == STMK_RESTART && overtaken && (version != latest || v->given->error == -EAGAIN))
+	if (mode == STMK_RESTART && (overtaken || !restarts) && v->given->error == -EAGAIN)
 		return -EAGAIN;
-	if (v->rules->conservative && mode != STMK_RESTART && model_version_read(m, tx, object) < 0)
+	if (restarts && overtaken && version != latest)
+		return -EAGAIN;
+	if (v->rules->conservative && !restarts && model_version_read(m, tx, object) < 0)
 		version = version_given(v, version);
 
 	see(v, SEEN_READ, true);
@@ -214,10 +217,10 @@ static void access_object(struct verifier *v, struct step *s)
 
 	if (t->error)
 		s->error = t->error;
-	else if (lacks_memory(v))
-		s->error = v->given->error;
 	else if (s->kind == STEP_READ || s->kind == STEP_LONG_READ)
 		s->error = read_object(v, s->tx, s->object, &s->value);
+	else if (lacks_memory(v))
+		s->error = v->given->error;
 	else
 		s->error = change_object(v, s);
 
@@ -257,6 +260,10 @@ static int commit(struct verifier *v, int tx)
 		return v->given->error;
 	if (!model_place(m, tx, &placement)) {
 		see(v, SEEN_CYCLE, reorders);
+		v->refusals += reorders;
+		return -EAGAIN;
+	}
+	if (v->rules->loses_reads && v->given->error == -EAGAIN) {
 		v->refusals += reorders;
 		return -EAGAIN;
 	}

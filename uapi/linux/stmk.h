@@ -113,9 +113,20 @@ struct stmk_slot_args {
 /* As STMK_TX_ROLLBACK, for a transaction that goes on from another: it counts as a rollback. */
 #define STMK_TX_HEIR		7
 
+/*
+ * The terms of a transaction, which may be added to its mode. One that yields is revoked if it
+ * holds old versions whose room a commit needs, and its reads may then fail with EAGAIN. A
+ * snapshot says how many times in a row that has happened to it: commits then wait for it
+ * first, for 4 ms after one time and twice as long after each more. After 11 it is not revoked.
+ */
+#define STMK_YIELDS		(1U << 8)
+#define STMK_YIELDED_TIMES(n)	((n) << 12)
+#define STMK_YIELDED(terms)	((terms) >> 12 & 15)
+#define STMK_TERMS		(STMK_YIELDS | STMK_YIELDED_TIMES(15))
+
 struct stmk_begin_args {
 	__u32 slot;
-	__u32 mode;		/* STMK_TX_* */
+	__u32 mode;		/* STMK_TX_*, and its terms */
 	__u64 stamp;		/* out: the clock at the start */
 };
 

@@ -44,6 +44,7 @@ struct stmk_link_args {
 #define STMK_WHO_RDONLY		(1U << 0)	/* its member may only read */
 #define STMK_WHO_OVERTAKEN	(1U << 1)	/* as far as the kernel has looked */
 #define STMK_WHO_PRIORITY	(1U << 2)
+#define STMK_WHO_REVOKED	(1U << 3)	/* it holds only the versions that it has read */
 
 /**
  * struct stmk_who_record - a live transaction

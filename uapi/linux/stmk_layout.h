@@ -33,7 +33,9 @@ struct stmk_header {
 	__u64 table;		/* the offset of the object table */
 	__u64 heap;		/* the offset of the heap */
 	__u64 nr_entries;	/* in the object table */
-	__u64 pad[12];
+	__u32 shift;		/* the best for a footprint, as of the last look */
+	__u32 has_fences;	/* the kernel may force a fence to revoke a snapshot */
+	__u64 pad[11];
 	__u64 clock;
 };
 
@@ -87,13 +89,31 @@ struct stmk_log_entry {
 
 #define STMK_SNAPSHOT_STAMPS	256
 
+/*
+ * A snapshot that yields notes the index of each object that it reads in its trail. It spills
+ * a full trail into a bitmap, its footprint, for which it borrows half of the log: the free
+ * entries from the one at @at on. Indexes that differ only in their lowest @shift bits share a bit.
+ */
+#define STMK_TRAIL_LEN			256
+#define STMK_FOOTPRINT_WORDS		STMK_LOG_ENTRIES
+#define STMK_FOOTPRINT_WORD(ref, shift)	(((__u32)(ref) >> (shift)) / 64 % STMK_FOOTPRINT_WORDS)
+#define STMK_FOOTPRINT_BIT(ref, shift)	(1ULL << ((__u32)(ref) >> (shift)) % 64)
+#define STMK_SPILL(at, shift)		(1U << 31 | (shift) << 16 | 2 * (at))
+#define STMK_SPILL_SHIFT(spill)		((spill) >> 16 & 31)
+/* Where a word of the footprint is, with the log taken as an array of __u64. */
+#define STMK_SPILL_INDEX(spill, word)	(((spill) + (word)) % (2 * STMK_LOG_ENTRIES))
+
+/* Among a slot's terms: the snapshot needs no forced fence to make its trail visible. */
+#define STMK_TRAIL_FENCED	(1U << 31)
+
 /**
  * struct stmk_marks - what the kernel has found out about a live transaction
  * @begin:   the position of the transaction that the rest is about, with STMK_LOG_LIVE
- * @error:   a negative errno if its reads could not be kept
+ * @error:   -EAGAIN once it is revoked, and may read no older version any more
  * @horizon: no writer stamped earlier follows it
  * @first:   the earliest writer known to follow it
- * @limit:   every writer stamped later follows it
+ * @limit:   every writer stamped later follows it. Unless it is revoked, a transaction
+ *	     that has a limit may read older versions, whatever its mode.
  */
 struct stmk_marks {
 	__u32 begin;
@@ -112,14 +132,19 @@ struct stmk_marks {
  * @watch:	  one more than a stamp after which the live transaction may need the graph, or 0
  * @aborts:	  conflicts that the owner met without the kernel
  * @rollbacks:	  its partial rollbacks
+ * @terms:	  those of the live transaction: STMK_TERMS, and STMK_TRAIL_FENCED
+ * @trail_len:	  how many entries of @trail are the live snapshot's
+ * @spill:	  STMK_SPILL() once that snapshot has a footprint, and 0 before
  * @pad0:	  keeps what the kernel writes off the owner's cache line
  * @drained:	  the position up to which the kernel is done with the log
  * @doomed:	  not 0 once the live forwarding transaction cannot commit a write
  * @marks:	  see above
+ * @revoked:	  the value that @snapshot had when it was last revoked
  * @pad1:	  alignment
  * @snapshots:	  a ring of the different stamps that its snapshots have had
  * @log:	  a ring of entries
  * @conflicts:	  a ring of the refs at which it met @aborts
+ * @trail:	  has STMK_TRAIL_LEN entries
  */
 struct stmk_slot_page {
 	__u32 head;
@@ -129,16 +154,21 @@ struct stmk_slot_page {
 	__u64 watch;
 	__u64 aborts;
 	__u64 rollbacks;
-	__u64 pad0[2];
+	__u32 terms;
+	__u32 trail_len;
+	__u32 spill;
+	__u32 pad0;
 
 	__u32 drained;
 	__u32 doomed;
 	struct stmk_marks marks;
-	__u64 pad1[3];
+	__u64 revoked;
+	__u64 pad1[2];
 
 	__u64 snapshots[STMK_SNAPSHOT_STAMPS];
 	struct stmk_log_entry log[STMK_LOG_ENTRIES];
 	__u64 conflicts[STMK_CONFLICT_REFS];
+	__u32 trail[];
 };
 
 /* With no flag, STMK_IOC_SYNC only waits for the gate to open. */

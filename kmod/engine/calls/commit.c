@@ -8,6 +8,7 @@
 #include "engine/transaction/conflict.h"
 #include "engine/wait/lease.h"
 #include "engine/wait/sleep.h"
+#include "full.h"
 #include "life.h"
 
 /* Waits for the transactions that must go first, and then finds the live one in the log. */
@@ -41,25 +42,36 @@ static STMK_HOT int attempt(struct stmk_commit *commit)
 	return ret;
 }
 
-/* Tries the headroom, then a collection, then one that gives up what is kept for reordering. */
-static int attempt_in_full_region(struct stmk_commit *commit, int err)
+static int attempt_again(struct stmk_slot *slot, void *commit)
 {
-	struct stmk_engine *engine = commit->slot->engine;
-	int step;
+	return attempt(commit);
+}
+
+/* A commit that adds no data tries the headroom first, unless that is running out. */
+static noinline int attempt_in_full_region(struct stmk_commit *commit, int err)
+{
+	struct stmk_slot *slot = commit->slot;
+	struct stmk_need need = {
+		.slot = slot,
+		.deadline = commit->deadline,
+		.attempt = attempt_again,
+		.arg = commit,
+	};
+	struct stmk_staged *w;
 
 	commit->use = stmk_stage_use(commit);
-	step = commit->use == STMK_USE_GROW || stmk_collect_before_headroom(engine);
-	for (; step < 3 && stmk_out_of_room(err); step++) {
-		if (step == 2 && !engine->order.open)
-			continue;
-		stmk_engine_unlock(engine);
-		if (step)
-			stmk_collect_all(engine, step == 2 ? STMK_LOOK_STRICT : 0);
+	if (commit->use != STMK_USE_GROW && !stmk_collect_before_headroom(slot->engine)) {
+		stmk_engine_unlock(slot->engine);
 		err = attempt(commit);
 	}
-	/* The pages that it took on the way may be all that its cgroup or its owner had left. */
-	if (err == -ENOMEM || err == -EDQUOT)
-		stmk_collect_trim(engine, 0);
+	if (stmk_out_of_room(err) && !stmk_full_has_lost_reads(slot)) {
+		need.use = commit->use;
+		stmk_for_each_staged(w, commit)
+			need.bytes += w->write.op == STMK_OP_ADD ? 0 : w->write.size;
+		err = stmk_full_retry(&need, err);
+	}
+	if (stmk_out_of_room(err) && stmk_full_has_lost_reads(slot))
+		err = stmk_full_lost_reads(slot, commit->deadline);
 	return err;
 }
 

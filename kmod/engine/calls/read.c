@@ -28,7 +28,8 @@ static int choose_logged(struct stmk_slot *slot, const struct stmk_live *live, u
 	*cell = stmk_latest(&engine->table, ref);
 	if (!node || !stmk_overtaken(node))
 		return 0;
-	return past ? stmk_past_read(slot, ref, cell) : stmk_read_check_horizon(slot, ref, *cell);
+	return stmk_is_laggard(node) ? stmk_past_read(slot, ref, cell) :
+				       stmk_read_check_horizon(slot, ref, *cell);
 }
 
 static int live_with_room(struct stmk_slot *slot, struct stmk_live *live)
@@ -56,12 +57,14 @@ static int choose(struct stmk_slot *slot, struct stmk_read_args *args, u32 *cell
 	if (err)
 		return err;
 	if (live.mode == STMK_TX_SNAPSHOT) {
+		if (live.began + 1 == slot->footprint.snapshot)
+			return -EAGAIN;
 		*cell = stmk_read_snapshot(engine, ref, live.began);
 		return 0;
 	}
 	err = choose_logged(slot, &live, ref, cell);
 	/* A read in the past may have made a look. */
-	if (stmk_mode_reads_past(live.mode))
+	if (stmk_mode_reads_past(live.mode) || slot->tracked.error)
 		stmk_collect_defer(engine);
 	/* A ref with the top bit can never exist, and must not pass for a transaction's start. */
 	if (!err && !(ref & STMK_REF_INVALID))

@@ -10,6 +10,7 @@
 #include "engine/transaction/refs.h"
 #include "engine/transaction/slot.h"
 #include "engine/wait/sleep.h"
+#include "full.h"
 #include "life.h"
 
 static int attach(struct stmk_engine *engine, struct stmk_slot *slot)
@@ -56,7 +57,7 @@ static bool awaits_look(const struct stmk_slot *slot)
 	u32 end;
 
 	stmk_log_head(slot, &end);
-	return end != slot->drained || slot->tracked.node ||
+	return end != slot->drained || slot->tracked.node || slot->footprint.keeps ||
 	       READ_ONCE(slot->page->nr_snapshots) != slot->history.snapshots;
 }
 
@@ -87,14 +88,31 @@ int stmk_call_begin(struct stmk_slot *slot, u32 mode, u64 *stamp)
 	return err;
 }
 
+static int reserve_again(struct stmk_slot *slot, void *refs)
+{
+	int err = stmk_refs_reserve(slot, refs);
+
+	stmk_engine_lock(slot->engine);
+	return err;
+}
+
 int stmk_call_reserve(struct stmk_slot *slot, struct stmk_refs *refs)
 {
+	struct stmk_need need = {
+		.slot = slot,
+		.use = STMK_USE_GROW,
+		.deadline = STMK_NO_DEADLINE,
+		.attempt = reserve_again,
+		.arg = refs,
+	};
 	int err = stmk_refs_reserve(slot, refs);
 
 	if (!stmk_out_of_room(err))
 		return err;
-	stmk_collect_all(slot->engine, 0);
-	return stmk_refs_reserve(slot, refs);
+	stmk_engine_lock(slot->engine);
+	err = stmk_full_retry(&need, err);
+	stmk_engine_unlock(slot->engine);
+	return err;
 }
 
 /* With no transaction live, this ends the slot's wait instead. */

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "collect.h"
+#include "engine/order/yield.h"
 #include "plan.h"
 #include "sweep.h"
 
@@ -12,20 +13,22 @@
 /* How many empty pages a busy region keeps. */
 #define IDLE_PAGES	(2 * FRESH_BYTES >> PAGE_SHIFT)
 
-/* A sweep also passes all that the last one kept, so it waits until as much again is new. */
+/* A sweep may pass again much that the last one kept, so it waits until as much is new. */
 static bool is_due(const struct stmk_engine *engine, u64 fresh)
 {
-	const struct stmk_collector *c = &engine->collector;
 	u64 bytes = min(FRESH_BYTES, stmk_store_max_bytes(&engine->store) / 16);
+	u64 repeats = engine->collector.repeats;
 
-	return !c->end && (engine->old.fresh >= max(fresh, c->held) ||
-			   engine->old.fresh_bytes >= max(bytes, c->held_bytes));
+	return !stmk_sweeping(engine) &&
+	       (engine->old.fresh >= max(fresh, repeats) ||
+		engine->old.fresh_bytes >= max(bytes, repeats * stmk_version_bytes(1)));
 }
 
-static void make_plan(struct stmk_look *look)
+static void start_sweep(struct stmk_look *look)
 {
 	stmk_plan_make(look);
 	stmk_sweep_check_cost(look->engine);
+	stmk_sweep_start(look->engine);
 }
 
 /* A look that has nothing to decide, except whether it is time to start a sweep. */
@@ -34,10 +37,8 @@ void stmk_collect_look(struct stmk_engine *engine)
 	struct stmk_look look;
 
 	stmk_look_begin(&look, engine, 0);
-	if (is_due(engine, FRESH_FOR_SWEEP)) {
-		make_plan(&look);
-		stmk_sweep_start(engine);
-	}
+	if (is_due(engine, FRESH_FOR_SWEEP))
+		start_sweep(&look);
 	stmk_look_end(&look);
 	stmk_collect_defer(engine);
 }
@@ -67,7 +68,7 @@ static noinline void sweep_after(struct stmk_engine *engine, u32 nr_writes)
 		if (budget <= 0)
 			break;
 		stmk_engine_relax(engine);
-		if (!engine->collector.end)
+		if (!stmk_sweeping(engine))
 			break;
 	}
 	stmk_store_trim(&engine->store, IDLE_PAGES);
@@ -79,40 +80,60 @@ STMK_HOT void stmk_collect_after_commit(struct stmk_engine *engine, u32 nr_write
 	if (engine->journal.commits.len >= STMK_JOURNAL_FULL ||
 	    engine->journal.writes.len >= STMK_JOURNAL_WRITES || is_due(engine, FRESH_FOR_LOOK))
 		stmk_collect_look(engine);
-	if (unlikely(engine->collector.end))
+	if (unlikely(stmk_sweeping(engine)))
 		sweep_after(engine, nr_writes);
 	if (unlikely(!engine->collector.deferred))
 		stmk_collect_defer(engine);
 }
 
-/*
- * Completes a sweep whose plan was made after the call. With @if_changed there is no sweep
- * if the plan is the same as the last and no version has become old since.
- */
-static void collect(struct stmk_engine *engine, unsigned int flags, bool if_changed)
+/* Sweeps until @count more sweeps have finished, or none is under way. */
+static void finish_sweeps(struct stmk_engine *engine, u32 count)
 {
-	struct stmk_collector *c = &engine->collector;
-	u64 wanted = c->sweeps + (c->end ? 2 : 1), signature;
+	u64 wanted = engine->collector.sweeps + count;
+
+	while (stmk_sweeping(engine) && engine->collector.sweeps < wanted) {
+		stmk_sweep_step(engine);
+		stmk_engine_relax(engine);
+	}
+}
+
+static void reap(struct stmk_engine *engine)
+{
+	while (stmk_yield_shed(engine, REAP_STEP) || stmk_graph_reap(&engine->graph, REAP_STEP))
+		stmk_engine_relax(engine);
+}
+
+/* Makes a look with @flags, and completes a sweep whose plan was made after the call. */
+void stmk_collect(struct stmk_engine *engine, unsigned int flags)
+{
 	struct stmk_look look;
+	bool sweeping;
 
-	while (c->end && c->sweeps < wanted) {
-		stmk_sweep_step(engine);
-		stmk_engine_relax(engine);
-	}
+	finish_sweeps(engine, 2);
+	sweeping = stmk_sweeping(engine);
 	stmk_look_begin(&look, engine, flags | STMK_LOOK_PRUNE);
-	if (!c->end) {
-		signature = c->plan.signature;
-		make_plan(&look);
-		if (!if_changed || engine->old.fresh || signature != c->plan.signature)
-			stmk_sweep_start(engine);
-	}
+	if (!sweeping)
+		start_sweep(&look);
 	stmk_look_end(&look);
+	if (!sweeping)
+		engine->collector.looks = STMK_GATE_LOOKS(engine->gate.value);
 	stmk_collect_defer(engine);
+	finish_sweeps(engine, 1);
+	reap(engine);
+}
 
-	for (wanted = c->sweeps + 1; c->end && c->sweeps < wanted; stmk_engine_relax(engine))
-		stmk_sweep_step(engine);
-	while (stmk_graph_reap(&engine->graph, REAP_STEP))
-		stmk_engine_relax(engine);
+/*
+ * Collects, unless nothing has happened since the last collection that could let it free more.
+ * That spares the readers a look.
+ */
+void stmk_collect_if_changed(struct stmk_engine *engine)
+{
+	stmk_assert_locked(engine);
+	finish_sweeps(engine, 1);
+	reap(engine);
+	if (engine->old.objects.top || stmk_sweeping(engine) || !stmk_plan_stands(engine) ||
+	    engine->collector.looks != STMK_GATE_LOOKS(engine->gate.value))
+		stmk_collect(engine, 0);
 }
 
 /* Gives back all but @keep of the empty pages. */
@@ -125,17 +146,18 @@ void stmk_collect_trim(struct stmk_engine *engine, unsigned long keep)
 void stmk_collect_all(struct stmk_engine *engine, unsigned int look_flags)
 {
 	stmk_engine_lock(engine);
-	collect(engine, look_flags, false);
+	stmk_collect(engine, look_flags);
 	stmk_collect_trim(engine, 0);
 	stmk_engine_unlock(engine);
 }
 
-static bool background_has_work(const struct stmk_engine *engine)
+static bool background_has_work(struct stmk_engine *engine)
 {
 	const struct stmk_graph *graph = &engine->graph;
 
-	if (engine->old.objects.len || engine->store.nr_idle || engine->slots.nr_closed ||
-	    graph->dropped || graph->nodes.len > graph->nr_waiting)
+	if (engine->old.nr_chunks || engine->store.nr_idle || engine->slots.nr_closed ||
+	    graph->dropped || graph->nodes.len > graph->nr_waiting ||
+	    !list_empty(&engine->order.footprints))
 		return true;
 	/* Only a look can let readers stop fencing for themselves. */
 	return engine->gate.value & STMK_GATE_FENCE && stmk_env_has_fences();
@@ -160,10 +182,22 @@ void stmk_collect_idle(struct stmk_engine *engine)
 	struct stmk_collector *c = &engine->collector;
 
 	stmk_engine_lock(engine);
-	collect(engine, 0, true);
+	stmk_collect(engine, 0);
 	stmk_collect_trim(engine, c->idle_clock == engine->clock ? 0 : IDLE_PAGES);
 	c->idle_clock = engine->clock;
 	c->deferred = false;
 	stmk_collect_defer(engine);
 	stmk_engine_unlock(engine);
+}
+
+void stmk_collect_destroy(struct stmk_engine *engine)
+{
+	struct stmk_collector *c = &engine->collector;
+	int i;
+
+	stmk_plan_destroy(&c->plan);
+	stmk_pile_move_all(&engine->old.objects, &c->sweep.objects);
+	for (i = 0; i < STMK_SHELVES; i++)
+		stmk_pile_move_all(&engine->old.objects, &c->shelves[i].objects);
+	stmk_old_destroy(&engine->old);
 }

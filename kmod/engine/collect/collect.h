@@ -12,12 +12,15 @@
 void stmk_collect_all(struct stmk_engine *engine, unsigned int look_flags);
 void stmk_collect_idle(struct stmk_engine *engine);
 
-/* These two may drop it for a while. */
+/* These may drop it for a while. */
+void stmk_collect(struct stmk_engine *engine, unsigned int look_flags);
+void stmk_collect_if_changed(struct stmk_engine *engine);
 void stmk_collect_after_commit(struct stmk_engine *engine, u32 nr_writes);
 void stmk_collect_trim(struct stmk_engine *engine, unsigned long keep);
 
 void stmk_collect_look(struct stmk_engine *engine);
 bool stmk_collect_before_headroom(const struct stmk_engine *engine);
 void stmk_collect_defer(struct stmk_engine *engine);
+void stmk_collect_destroy(struct stmk_engine *engine);
 
 #endif

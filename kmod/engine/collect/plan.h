@@ -8,6 +8,7 @@
 int stmk_plan_reserve(struct stmk_engine *engine, u32 nr_slots);
 void stmk_plan_destroy(struct stmk_plan *plan);
 void stmk_plan_make(struct stmk_look *look);
-bool stmk_plan_keeps(const struct stmk_engine *engine, u64 ref, u64 stamp, u64 above);
+bool stmk_plan_stands(const struct stmk_engine *engine);
+u64 stmk_plan_keeper(const struct stmk_engine *engine, u64 ref, u64 stamp, u64 above, s64 *budget);
 
 #endif

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "engine/transaction/gate.h"
 #include "plan.h"
+#include "shelf.h"
 #include "sweep.h"
 
 /* How many objects' cache misses are overlapped. */
@@ -8,85 +9,125 @@
 /* Old versions that are kept in case of a commit in the past may take this share of a region. */
 #define KEPT_SHARE	STMK_TUNABLE(8, kept_share)
 
-/* Versions that have been unlinked. They can be freed once the gate has moved. */
-struct unlinked {
+/**
+ * struct step - one hold of the lock by a sweep
+ * @engine:      the region
+ * @budget:      the work that it may still do
+ * @listed:      for stmk_shelve(), about the object that it has come to
+ * @nr_unlinked: the length of @unlinked
+ * @unlinked:    versions that can be freed once the gate has moved
+ */
+struct step {
+	struct stmk_engine *engine;
+	s64 budget;
+	u32 listed;
+	u32 nr_unlinked;
 	struct {
 		u32 cell;
 		u32 bytes;
-	} at[128];
-	u32 len;
+	} unlinked[128];
 };
 
-static void free_unlinked(struct stmk_engine *engine, struct unlinked *unlinked)
+static void free_unlinked(struct step *step)
 {
 	u32 i;
 
-	if (unlinked->len)
-		stmk_gate_reuse(engine);
-	for (i = 0; i < unlinked->len; i++)
-		stmk_heap_free(&engine->heap, unlinked->at[i].cell, unlinked->at[i].bytes);
-	unlinked->len = 0;
+	if (step->nr_unlinked)
+		stmk_gate_reuse(step->engine);
+	for (i = 0; i < step->nr_unlinked; i++)
+		stmk_heap_free(&step->engine->heap, step->unlinked[i].cell,
+			       step->unlinked[i].bytes);
+	step->nr_unlinked = 0;
 }
 
-static void retire(struct stmk_engine *engine, struct unlinked *unlinked, u32 cell, u32 bytes)
+static void retire(struct step *step, u32 cell, u32 size)
 {
-	unlinked->at[unlinked->len].cell = cell;
-	unlinked->at[unlinked->len].bytes = bytes;
-	if (++unlinked->len == ARRAY_SIZE(unlinked->at))
-		free_unlinked(engine, unlinked);
+	step->unlinked[step->nr_unlinked].cell = cell;
+	step->unlinked[step->nr_unlinked].bytes = stmk_version_bytes(size);
+	/* Freeing a large version takes longer, for each of its pages. */
+	step->budget -= size / (16 * PAGE_SIZE);
+	if (++step->nr_unlinked == ARRAY_SIZE(step->unlinked))
+		free_unlinked(step);
+}
+
+static void keep(struct step *step, u32 index, u32 cell, u64 keeper)
+{
+	struct stmk_sweep *sweep = &step->engine->collector.sweep;
+	int ret;
+
+	/* The commit that overwrote it has listed the object for the next sweep. */
+	if (keeper == STMK_KEEPER_FRESH)
+		return;
+	ret = stmk_shelve(step->engine, index, cell, keeper, &step->listed);
+	sweep->repeats += !!ret;
+	sweep->retry |= ret < 0;
 }
 
 /*
- * Whether a freed object can leave the table. It cannot while the freeing commit has a node,
+ * Takes a freed object out of the table. That must wait while the freeing commit has a node,
  * because a transaction that finds the object gone must get an edge from that node.
  */
-static bool can_forget(const struct stmk_engine *engine, const struct stmk_version *free)
+static void forget(struct step *step, u32 index, u32 cell, u64 stamp)
 {
-	return free->stamp <= engine->collector.plan.clock &&
-	       !stmk_graph_writer(&engine->graph, free->stamp);
+	struct stmk_engine *engine = step->engine;
+
+	if (stamp > engine->collector.plan.clock)
+		return;
+	if (stmk_graph_writer(&engine->graph, stamp)) {
+		keep(step, index, cell, engine->collector.plan.graph);
+		return;
+	}
+	stmk_table_release(&engine->table, index);
+	retire(step, cell, 0);
 }
 
-/* Returns whether the object has to be swept again. */
-static bool sweep_object(struct stmk_engine *engine, u32 index, struct unlinked *unlinked,
-			 s64 *budget)
+/*
+ * Returns false if the budget ran out in the middle of the object's list. Only a sweep frees
+ * versions, so the next step can go on under the last one that this step has kept.
+ */
+static bool sweep_object(struct step *step, u32 index)
 {
+	struct stmk_engine *engine = step->engine;
+	struct stmk_sweep *sweep = &engine->collector.sweep;
 	const struct stmk_store *store = &engine->store;
-	u64 entry = *stmk_entry(&engine->table, index), above, stamp;
-	u32 kept = lower_32_bits(entry), cell, older, bytes;
-	struct stmk_version *latest = stmk_version(store, kept), *version;
-	u32 *link = &latest->older;
+	u64 entry = stmk_old_entry(&engine->table, index), above, stamp, keeper;
+	u32 kept = sweep->under ?: lower_32_bits(entry), cell, older;
+	struct stmk_version *last, *version;
 
-	for (above = latest->stamp, cell = latest->older; cell; above = stamp, cell = older) {
+	step->budget--;
+	if (!entry)
+		return true;
+	step->listed = 0;
+	sweep->under = 0;
+	last = stmk_version(store, kept);
+	for (above = last->stamp, cell = last->older; cell; above = stamp, cell = older) {
 		version = stmk_version(store, cell);
 		stamp = version->stamp;
 		older = version->older;
-		--*budget;
-		if (stmk_plan_keeps(engine, stmk_entry_for(entry, index), stamp, above)) {
+		keeper = stmk_plan_keeper(engine, stmk_entry_for(entry, index), stamp, above,
+					  &step->budget);
+		if (keeper != STMK_KEEPER_NONE) {
+			keep(step, index, cell, keeper);
 			kept = cell;
-			link = &version->older;
-			continue;
+			last = version;
+		} else {
+			WRITE_ONCE(last->older, older);
+			if (older)
+				stmk_trailer(store, kept)->flags |= STMK_VERSION_GAP;
+			engine->counts.old_versions--;
+			engine->old.bytes -= stmk_old_bytes(version);
+			sweep->freed++;
+			retire(step, cell, version->size);
 		}
-		WRITE_ONCE(*link, older);
-		if (older)
-			stmk_trailer(store, kept)->flags |= STMK_VERSION_GAP;
-		engine->counts.old_versions--;
-		engine->collector.freed++;
-		bytes = stmk_version_bytes(version->size);
-		engine->old.bytes -= bytes;
-		retire(engine, unlinked, cell, bytes);
+		if (older && --step->budget <= 0) {
+			sweep->under = kept;
+			return false;
+		}
 	}
-
-	/* Testing @latest->older instead would merge with the next load, and stall on the store. */
-	if (link != &latest->older)
-		return true;
-	if (latest->size)
-		return false;
-	--*budget;
-	if (!can_forget(engine, latest))
-		return true;
-	stmk_table_release(&engine->table, index);
-	retire(engine, unlinked, lower_32_bits(entry), stmk_version_bytes(0));
-	return false;
+	/* Only the latest version can be a free, so nothing has been kept under it. */
+	if (!last->size)
+		forget(step, index, kept, last->stamp);
+	return true;
 }
 
 /* Tells the looks whether the versions that are kept for a commit in the past cost too much. */
@@ -102,17 +143,9 @@ void stmk_sweep_check_cost(struct stmk_engine *engine)
 static void end_sweep(struct stmk_engine *engine)
 {
 	struct stmk_collector *c = &engine->collector;
-	struct stmk_old *old = &engine->old;
-	u32 since = old->objects.len - c->end;
 
-	if (since)
-		memmove(old->objects.at + c->kept, old->objects.at + c->end, since * sizeof(u32));
-	old->objects.len = c->kept + since;
-	if (!old->objects.len && old->objects.room > 2 * STMK_JOURNAL_WRITES)
-		stmk_vec_free(&old->objects);
-	c->held = max_t(u64, engine->counts.old_versions - old->fresh, c->kept);
-	c->held_bytes = old->bytes - old->fresh_bytes;
-	c->end = 0;
+	c->repeats = c->sweep.repeats;
+	c->held_bytes = engine->old.bytes - engine->old.fresh_bytes;
 	c->sweeps++;
 	stmk_sweep_check_cost(engine);
 	trace_stmk_collect(engine);
@@ -122,61 +155,86 @@ static void end_sweep(struct stmk_engine *engine)
 static void prefetch_objects(struct stmk_engine *engine, const u32 *indexes, u32 count)
 {
 	const struct stmk_store *store = &engine->store;
-	const void *at[SWEEP_AHEAD];
-	u32 i, older;
+	const struct stmk_version *latest[SWEEP_AHEAD];
+	u32 i, found = 0;
+	u64 entry;
 
+	for (i = 0; i < count; i++)
+		prefetch(stmk_entry_peek(&engine->table, indexes[i]));
 	for (i = 0; i < count; i++) {
-		at[i] = stmk_entry(&engine->table, indexes[i]);
-		prefetch(at[i]);
+		entry = stmk_old_entry(&engine->table, indexes[i]);
+		if (!entry)
+			continue;
+		latest[found] = stmk_version(store, lower_32_bits(entry));
+		prefetchw(latest[found++]);
 	}
-	for (i = 0; i < count; i++) {
-		at[i] = stmk_version(store, lower_32_bits(*(const u64 *)at[i]));
-		prefetchw(at[i]);
+	for (i = 0; i < found; i++)
+		if (latest[i]->older)
+			prefetch(stmk_version(store, latest[i]->older));
+}
+
+/* Sweeps the top chunk for as long as the budget lasts. */
+static void sweep_chunk(struct step *step)
+{
+	struct stmk_engine *engine = step->engine;
+	struct stmk_sweep *sweep = &engine->collector.sweep;
+	struct stmk_chunk *chunk = sweep->objects.top;
+	u32 fetched = sweep->next;
+
+	for (; sweep->next < chunk->len; sweep->next++) {
+		if (step->budget <= 0)
+			return;
+		if (sweep->next == fetched) {
+			fetched += min_t(u32, chunk->len - fetched, SWEEP_AHEAD);
+			prefetch_objects(engine, chunk->at + sweep->next, fetched - sweep->next);
+		}
+		if (!sweep_object(step, chunk->at[sweep->next]))
+			return;
+		if (unlikely(sweep->retry))
+			chunk->at[sweep->retries++] = chunk->at[sweep->next];
+		sweep->retry = false;
 	}
-	for (i = 0; i < count; i++) {
-		older = ((const struct stmk_version *)at[i])->older;
-		if (older)
-			prefetch(stmk_version(store, older));
-	}
+
+	/* What could not be shelved stays in its chunk, which takes no memory. */
+	chunk->len = sweep->retries;
+	if (chunk->len)
+		stmk_pile_move_top(&engine->old.objects, &sweep->objects);
+	else
+		stmk_pile_drop_top(&engine->old, &sweep->objects);
+	sweep->next = 0;
+	sweep->retries = 0;
 }
 
 /* Takes the sweep that is under way one step on. */
 void stmk_sweep_step(struct stmk_engine *engine)
 {
-	struct stmk_collector *c = &engine->collector;
-	u32 *objects = engine->old.objects.at;
-	u32 index, fetched = c->next;
-	s64 budget = STMK_SWEEP_STEP;
-	struct unlinked unlinked;
+	struct step step;
 
 	stmk_assert_locked(engine);
-	unlinked.len = 0;
-	while (c->next < c->end && budget > 0) {
-		if (c->next == fetched) {
-			fetched += min_t(u32, c->end - fetched, SWEEP_AHEAD);
-			prefetch_objects(engine, objects + c->next, fetched - c->next);
-		}
-		index = objects[c->next++];
-		if (sweep_object(engine, index, &unlinked, &budget))
-			objects[c->kept++] = index;
-	}
-	free_unlinked(engine, &unlinked);
-	if (c->next == c->end)
+	step.engine = engine;
+	step.budget = STMK_SWEEP_STEP;
+	step.nr_unlinked = 0;
+	while (stmk_sweeping(engine) && step.budget > 0)
+		sweep_chunk(&step);
+	free_unlinked(&step);
+	if (!stmk_sweeping(engine))
 		end_sweep(engine);
 }
 
-/* Starts a sweep of all the objects that have old versions now, by the current plan. */
+/* Starts a sweep by the plan that has just been made, of all but what is still shelved. */
 void stmk_sweep_start(struct stmk_engine *engine)
 {
-	struct stmk_collector *c = &engine->collector;
+	struct stmk_sweep *sweep = &engine->collector.sweep;
+	struct stmk_old *old = &engine->old;
 
 	stmk_assert_locked(engine);
-	c->next = 0;
-	c->kept = 0;
-	c->end = engine->old.objects.len;
-	c->freed = 0;
-	engine->old.fresh = 0;
-	engine->old.fresh_bytes = 0;
-	if (!c->end)
+	stmk_shelves_clear_stale(engine);
+	stmk_pile_move_all(&sweep->objects, &old->objects);
+	sweep->freed = 0;
+	sweep->repeats = 0;
+	old->since = engine->clock;
+	old->fresh = 0;
+	old->fresh_bytes = 0;
+	if (!stmk_sweeping(engine))
 		end_sweep(engine);
 }

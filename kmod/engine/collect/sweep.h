@@ -12,4 +12,9 @@ void stmk_sweep_start(struct stmk_engine *engine);
 void stmk_sweep_step(struct stmk_engine *engine);
 void stmk_sweep_check_cost(struct stmk_engine *engine);
 
+static inline bool stmk_sweeping(const struct stmk_engine *engine)
+{
+	return engine->collector.sweep.objects.top;
+}
+
 #endif

@@ -385,7 +385,8 @@ static bool log_taken(struct stmk_forwarder *tx, u64 source, u64 stamp)
 		access->source = 0;
 	}
 	tx->sources &= ~source;
-	return true;
+	/* A look may have frozen it on the way, at a stamp from before these values. */
+	return looks == STMK_GATE_LOOKS(slot->engine->gate.value) || !slot->tracked.error;
 }
 
 static void release(struct stmk_forwarder *tx)

@@ -45,7 +45,7 @@ int stmk_graph_add_node(struct stmk_graph *graph, const struct stmk_node *node, 
 	int err;
 
 	stmk_graph_assert_locked(graph);
-	if (!live && graph->nodes.len >= STMK_BUDGET_NODES)
+	if (!live && (graph->nodes.len >= STMK_BUDGET_NODES || stmk_graph_over_share(graph)))
 		return -E2BIG;
 	err = stmk_vec_reserve(&graph->nodes, 1);
 	if (!err)
@@ -67,6 +67,7 @@ void stmk_graph_finish(struct stmk_graph *graph, struct stmk_node *node, u64 end
 	node->flags &= ~STMK_NODE_LIVE;
 	node->end = end;
 	stmk_memo_end(graph, node);
+	graph->nr_live_reads -= node->nr_reads;
 	graph->nr_finished_reads += node->nr_reads;
 }
 
@@ -80,17 +81,31 @@ int stmk_graph_add_read(struct stmk_graph *graph, u32 cell, const struct stmk_lo
 
 	stmk_graph_assert_locked(graph);
 	if (live ? node->nr_reads >= STMK_READS_MAX :
-		   graph->nr_finished_reads >= STMK_BUDGET_READS)
+		   graph->nr_finished_reads >= STMK_BUDGET_READS || stmk_graph_over_share(graph))
 		return -E2BIG;
 	/* Only the first reads may use the headroom, so that short transactions always work. */
-	if (live && node->nr_reads < 64)
+	if (live && node->nr_reads < STMK_FEW_READS)
 		use = STMK_USE_LIVE;
 	ret = stmk_readers_add(&graph->readers, read, cell, use, &node->reads);
 	if (ret > 0) {
 		node->nr_reads++;
+		graph->nr_live_reads += live;
 		graph->nr_finished_reads += !live;
 	}
 	return ret;
+}
+
+/* Takes the newest read of a live node out of the table, and gives its ref. */
+u64 stmk_graph_drop_read(struct stmk_graph *graph, struct stmk_node *node)
+{
+	const struct stmk_reader *read = stmk_cell(graph->heap->store, node->reads);
+	u64 ref = read->ref;
+
+	stmk_graph_assert_locked(graph);
+	stmk_readers_remove(&graph->readers, &node->reads);
+	node->nr_reads--;
+	graph->nr_live_reads--;
+	return ref;
 }
 
 /* Writers are added in the order of their stamps. */
@@ -131,7 +146,8 @@ int stmk_graph_reserve_edges(struct stmk_graph *graph, u64 count, enum stmk_use 
 	int err;
 
 	stmk_graph_assert_locked(graph);
-	if (use != STMK_USE_LIVE && graph->nr_edges + count > STMK_BUDGET_EDGES)
+	if (use != STMK_USE_LIVE &&
+	    (graph->nr_edges + count > STMK_BUDGET_EDGES || stmk_graph_over_share(graph)))
 		return -E2BIG;
 	while (count--) {
 		err = stmk_heap_alloc(graph->heap, sizeof(struct stmk_edge), use, &cell);
@@ -336,7 +352,7 @@ void stmk_graph_prune(struct stmk_graph *graph, const struct stmk_windows *windo
 	graph->nr_sorted = graph->nodes.len;
 }
 
-/* Frees dropped nodes and up to @budget of their reads. Returns true while some remain. */
+/* Frees up to @budget dropped nodes and reads of theirs. Returns true while some remain. */
 bool stmk_graph_reap(struct stmk_graph *graph, u64 budget)
 {
 	struct stmk_node *node;
@@ -345,11 +361,10 @@ bool stmk_graph_reap(struct stmk_graph *graph, u64 budget)
 	stmk_graph_assert_locked(graph);
 	while ((cell = graph->dropped)) {
 		node = stmk_node(graph, cell);
-		while (node->reads) {
-			if (!budget--)
-				return true;
+		for (; node->reads && budget; budget--)
 			stmk_readers_remove(&graph->readers, &node->reads);
-		}
+		if (!budget--)
+			return true;
 		graph->dropped = node->next;
 		stmk_heap_free(graph->heap, cell, STMK_NODE_BYTES);
 	}

@@ -16,6 +16,10 @@
 #define STMK_BUDGET_NODES	STMK_TUNABLE(32768, nodes)
 #define STMK_BUDGET_EDGES	STMK_TUNABLE(131072, edges)
 #define STMK_BUDGET_READS	STMK_TUNABLE(SZ_1M, reads)
+/* All that together may take this share of a region. */
+#define STMK_BUDGET_SHARE	8
+/* A live transaction's first reads are kept whatever the shares, and may use the headroom. */
+#define STMK_FEW_READS		64
 /* For one search for a commit's place, and for one collection's walks, in nodes and edges. */
 #define STMK_BUDGET_STEPS	STMK_TUNABLE(SZ_4M, steps)
 
@@ -112,6 +116,7 @@ struct stmk_windows {
  * @nr_sorted:         how many of @nodes are known to be in order
  * @nr_waiting:        how many nodes have STMK_NODE_WAITING
  * @nr_edges:          how many edges there are, spare ones included
+ * @nr_live_reads:     the reads of live nodes
  * @nr_finished_reads: the reads of nodes that are no longer live
  * @spare_edges:       a list of cells that are reserved for edges
  * @dropped:           a list of nodes whose reads are yet to be freed
@@ -130,6 +135,7 @@ struct stmk_graph {
 	u32 nr_sorted;
 	u32 nr_waiting;
 	u32 nr_edges;
+	u64 nr_live_reads;
 	u64 nr_finished_reads;
 	u32 spare_edges;
 	u32 dropped;
@@ -149,6 +155,7 @@ void stmk_node_init(const struct stmk_graph *graph, struct stmk_node *node, u64 
 int stmk_graph_add_node(struct stmk_graph *graph, const struct stmk_node *node, u32 *cell);
 void stmk_graph_finish(struct stmk_graph *graph, struct stmk_node *node, u64 end);
 int stmk_graph_add_read(struct stmk_graph *graph, u32 cell, const struct stmk_log_entry *read);
+u64 stmk_graph_drop_read(struct stmk_graph *graph, struct stmk_node *node);
 int stmk_graph_add_writer(struct stmk_graph *graph, u32 cell);
 u32 stmk_graph_writer(const struct stmk_graph *graph, u64 stamp);
 int stmk_graph_reserve_edges(struct stmk_graph *graph, u64 count, enum stmk_use use);
@@ -172,6 +179,30 @@ static inline struct stmk_node *stmk_node(const struct stmk_graph *graph, u32 ce
 static inline struct stmk_edge *stmk_edge(const struct stmk_graph *graph, u32 cell)
 {
 	return stmk_cell(graph->heap->store, cell);
+}
+
+/* The memory that a node and its reads take in the store. */
+static inline u64 stmk_node_bytes(const struct stmk_node *node)
+{
+	return STMK_NODE_BYTES + (u64)node->nr_reads * sizeof(struct stmk_reader);
+}
+
+/* The memory that the nodes and edges take in the store, with @reads reads. */
+static inline u64 stmk_graph_bytes_with(const struct stmk_graph *graph, u64 reads)
+{
+	return (u64)graph->nodes.len * STMK_NODE_BYTES +
+	       (u64)graph->nr_edges * sizeof(struct stmk_edge) + reads * sizeof(struct stmk_reader);
+}
+
+static inline u64 stmk_graph_bytes(const struct stmk_graph *graph)
+{
+	return stmk_graph_bytes_with(graph, graph->readers.count);
+}
+
+static inline bool stmk_graph_over_share(const struct stmk_graph *graph)
+{
+	return stmk_graph_bytes_with(graph, graph->nr_finished_reads) >
+	       stmk_store_max_bytes(graph->heap->store) / STMK_BUDGET_SHARE;
 }
 
 static inline bool stmk_overtaken(const struct stmk_node *node)

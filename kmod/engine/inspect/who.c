@@ -8,6 +8,7 @@
  * Any member that may read can ask, so this makes no look and keeps dropping the lock.
  * If a sweep runs meanwhile, the sums are estimates.
  */
+#include "engine/order/footprint.h"
 #include "engine/transaction/log.h"
 #include "engine/transaction/slot.h"
 #include "who.h"
@@ -40,6 +41,8 @@ struct stretch {
  * @nr_slots:  how many those are
  * @bounds:    in order
  * @nr_bounds: their number
+ * @objects:   a bit for each index that may have old versions
+ * @nr_indexes: how many bits that has
  * @by_reads:  some transaction holds only what it has read
  * @steps:     the work done since the lock was taken
  */
@@ -50,6 +53,8 @@ struct census {
 	u32 nr_slots;
 	struct bound *bounds;
 	u32 nr_bounds;
+	unsigned long *objects;
+	u32 nr_indexes;
 	bool by_reads;
 	u32 steps;
 };
@@ -72,15 +77,13 @@ static struct stretch needed(const struct stmk_slot *slot, const struct stmk_liv
 	struct stretch range = { STMK_NEVER, 0 };
 	const struct stmk_node *tx = live->node;
 
-	if (live->mode == STMK_TX_SNAPSHOT)
+	if (live->mode == STMK_TX_SNAPSHOT && live->began + 1 != slot->footprint.snapshot)
 		return (struct stretch){ live->began, live->began };
 	if (!tx)
 		return range;
 	if (stmk_is_laggard(tx)) {
 		range.from = tx->horizon - 1;
 		range.until = laggard_until(plan, tx);
-	} else if (slot->tracked.pinned) {
-		range = (struct stretch){ slot->tracked.pinned - 1, slot->tracked.pinned - 1 };
 	}
 	if (tx->mode == STMK_TX_REORDER && tx->limit == STMK_NEVER &&
 	    plan->blind_from != STMK_NEVER && tx->began < plan->clock) {
@@ -96,12 +99,14 @@ static void describe(struct census *census, struct stmk_slot *slot)
 	struct stmk_engine *engine = census->engine;
 	u64 now = ktime_get_ns();
 	struct stmk_live live;
-	bool overtaken;
+	bool overtaken, revoked;
 
 	if (slot->closed || stmk_log_live(slot, &live))
 		return;
 	stmk_slot_note_behind(slot, live.began, now);
 	overtaken = live.node && stmk_overtaken(live.node);
+	revoked = live.node ? slot->tracked.revoked :
+		  live.mode == STMK_TX_SNAPSHOT && live.began + 1 == slot->footprint.snapshot;
 	census->records[slot->id] = (struct stmk_who_record){
 		.began = live.began,
 		.behind = engine->clock - live.began,
@@ -110,13 +115,13 @@ static void describe(struct census *census, struct stmk_slot *slot)
 		.pid = stmk_env_pid(slot),
 		.mode = live.mode,
 		.flags = (slot->writable ? 0 : STMK_WHO_RDONLY) |
-			 (overtaken ? STMK_WHO_OVERTAKEN : 0) |
+			 (overtaken ? STMK_WHO_OVERTAKEN : 0) | (revoked ? STMK_WHO_REVOKED : 0) |
 			 (engine->lease.holder == slot && now < engine->lease.expires ?
 			  STMK_WHO_PRIORITY : 0),
 	};
 	*range = needed(slot, &live);
 	if (range->from == STMK_NEVER) {
-		census->by_reads |= overtaken;
+		census->by_reads |= overtaken || revoked;
 		return;
 	}
 	census->bounds[census->nr_bounds++].stamp = range->from;
@@ -151,20 +156,33 @@ static void add(struct amount *sum, struct amount more)
 	sum->versions += more.versions;
 }
 
-static void charge_readers(struct census *census, u64 ref, u64 stamp, u32 bytes)
+static void charge(struct census *census, u32 id, u32 bytes)
+{
+	if (id >= census->nr_slots || census->ranges[id].from != STMK_NEVER)
+		return;
+	census->records[id].held_bytes += bytes;
+	census->records[id].held_versions++;
+}
+
+/* Charges a version to the transactions that hold it because they have read it. */
+static void charge_readers(struct census *census, u64 ref, const struct stmk_version *version,
+			   u64 above)
 {
 	const struct stmk_graph *graph = &census->engine->graph;
 	const struct stmk_reader *reader;
 	const struct stmk_node *node;
 	u32 left = 2 * STMK_SLOTS_MAX;
+	struct stmk_slot *slot;
 
-	stmk_for_each_reader(reader, &graph->readers, ref, stamp) {
+	stmk_for_each_footprint(slot, census->engine) {
+		if (stmk_footprint_keeps(&slot->footprint, ref, version->stamp, above))
+			charge(census, slot->id, stmk_old_bytes(version));
+		census->steps++;
+	}
+	stmk_for_each_reader(reader, &graph->readers, ref, version->stamp) {
 		node = stmk_node(graph, reader->node);
-		if (node->flags & STMK_NODE_LIVE && node->slot < census->nr_slots &&
-		    census->ranges[node->slot].from == STMK_NEVER) {
-			census->records[node->slot].held_bytes += bytes;
-			census->records[node->slot].held_versions++;
-		}
+		if (node->flags & STMK_NODE_LIVE)
+			charge(census, node->slot, stmk_old_bytes(version));
 		census->steps++;
 		if (!--left)
 			break;
@@ -186,34 +204,58 @@ static bool step(struct census *census)
 static void file_versions(struct census *census, u32 index)
 {
 	const struct stmk_store *store = &census->engine->store;
-	u64 entry = *stmk_entry(&census->engine->table, index);
-	const struct stmk_version *above = stmk_version(store, lower_32_bits(entry)), *version;
+	u64 entry = stmk_old_entry(&census->engine->table, index);
+	const struct stmk_version *above, *version;
 	struct amount one = { .versions = 1 };
 
-	for (; above->older; above = version) {
+	if (!entry)
+		return;
+	for (above = stmk_version(store, lower_32_bits(entry)); above->older; above = version) {
 		version = stmk_version(store, above->older);
-		one.bytes = stmk_heap_round(stmk_version_bytes(version->size));
+		one.bytes = stmk_old_bytes(version);
 		/* One that was committed in the past has never been the latest. */
 		add(&bound_at(census, min(version->stamp, above->stamp))->made, one);
 		add(&bound_at(census, above->stamp)->overwritten, one);
 		if (census->by_reads)
-			charge_readers(census, stmk_entry_for(entry, index), version->stamp,
-				       one.bytes);
+			charge_readers(census, stmk_entry_for(entry, index), version, above->stamp);
 		if (!step(census))
 			return;
 	}
 }
 
+/* Notes the objects of a pile. It stops early if a sweep takes chunks from that meanwhile. */
+static void note_objects(struct census *census, const struct stmk_pile *pile)
+{
+	u32 changes = pile->changes, i;
+	const struct stmk_chunk *chunk;
+
+	for (chunk = pile->top; chunk; chunk = chunk->next) {
+		for (i = 0; i < chunk->len; i++)
+			if (chunk->at[i] < census->nr_indexes)
+				__set_bit(chunk->at[i], census->objects);
+		census->steps += chunk->len / 16;
+		step(census);
+		if (pile->changes != changes)
+			return;
+	}
+}
+
+/* An object can be in several piles, so it takes a bitmap to count each only once. */
 static void file_objects(struct census *census)
 {
-	const struct stmk_collector *c = &census->engine->collector;
-	const struct stmk_old *old = &census->engine->old;
-	u32 end = old->objects.len, i;
+	struct stmk_engine *engine = census->engine;
+	unsigned long index = 0, end;
+	int i;
 
-	for (i = 0; i < min(end, old->objects.len) && !fatal_signal_pending(current); i++) {
-		/* A sweep leaves rubbish between what it has kept and what it has yet to see. */
-		if (!c->end || i < c->kept || i >= c->next)
-			file_versions(census, old->objects.at[i]);
+	note_objects(census, &engine->collector.sweep.objects);
+	note_objects(census, &engine->old.objects);
+	for (i = 0; i < STMK_SHELVES; i++)
+		note_objects(census, &engine->collector.shelves[i].objects);
+	while (index < census->nr_indexes && !fatal_signal_pending(current)) {
+		end = min_t(unsigned long, index + 1024, census->nr_indexes);
+		index = find_next_bit(census->objects, end, index);
+		if (index < end)
+			file_versions(census, index++);
 		step(census);
 	}
 }
@@ -280,11 +322,13 @@ struct stmk_who_record *stmk_who(struct stmk_engine *engine, u32 *count)
 
 	stmk_engine_lock(engine);
 	census.nr_slots = engine->slots.by_id.len;
+	census.nr_indexes = engine->old.nr_chunks ? engine->table.untouched : 0;
 	stmk_engine_unlock(engine);
 	census.records = kvcalloc(census.nr_slots + 1, sizeof(*census.records), STMK_GFP);
 	census.ranges = kvcalloc(census.nr_slots + 1, sizeof(*census.ranges), STMK_GFP);
 	census.bounds = kvcalloc(2 * census.nr_slots + 1, sizeof(*census.bounds), STMK_GFP);
-	if (census.records && census.ranges && census.bounds) {
+	census.objects = kvcalloc(BITS_TO_LONGS(census.nr_indexes) + 1, sizeof(long), STMK_GFP);
+	if (census.records && census.ranges && census.bounds && census.objects) {
 		*count = take_census(&census);
 	} else {
 		kvfree(census.records);
@@ -292,5 +336,6 @@ struct stmk_who_record *stmk_who(struct stmk_engine *engine, u32 *count)
 	}
 	kvfree(census.ranges);
 	kvfree(census.bounds);
+	kvfree(census.objects);
 	return census.records;
 }

@@ -7,6 +7,19 @@
 #include "drain.h"
 #include "engine/transaction/log.h"
 #include "engine/transaction/marks.h"
+#include "footprint.h"
+#include "yield.h"
+
+/*
+ * The shares of a region up to which the live transactions' reads, all together, may be added
+ * to: by one that may write, by one that only reads, and by any while another has a claim.
+ * A read takes less than the smallest object, so half is enough for any one transaction.
+ */
+#define WRITERS_SHARE	2
+#define READERS_SHARE	4
+#define CLAIMED_SHARE	16
+/* Once a look has added this many reads, it freezes whoever can do without theirs. */
+#define LOOK_READS	STMK_TUNABLE(65536, look_reads)
 
 /* Makes the look strict if @err says that something did not fit. */
 static void must(struct stmk_look *look, int err)
@@ -47,6 +60,26 @@ static void link_read(struct stmk_look *look, u32 cell, const struct stmk_log_en
 					       read->ref));
 }
 
+/* Whether the slot's live transaction may put more reads into the table. */
+static int check_share(const struct stmk_look *look, const struct stmk_slot *slot, u32 count)
+{
+	const struct stmk_engine *engine = look->engine;
+	const struct stmk_node *tx = slot->tracked.node;
+	bool reader = tx->mode == STMK_TX_READ_ONLY;
+	u64 reads = stmk_store_max_bytes(&engine->store) / sizeof(struct stmk_reader);
+
+	if (!count || tx->limit != STMK_NEVER || tx->nr_reads + count <= STMK_FEW_READS)
+		return 0;
+	if (look->reads >= LOOK_READS && !slot->yielding.times &&
+	    (reader || slot->yielding.terms & STMK_YIELDS))
+		return -EAGAIN;
+	if (look->claimed && !slot->yielding.times)
+		reads /= CLAIMED_SHARE;
+	else
+		reads = reader ? reads / READERS_SHARE : reads / WRITERS_SHARE;
+	return engine->graph.nr_live_reads >= reads ? -ENOSPC : 0;
+}
+
 /*
  * Gives @cell the reads from @pos up to @end or the next transaction. Returns how
  * many were new, or an error. Edges from writers that have no node yet are left
@@ -56,7 +89,8 @@ static int add_reads(struct stmk_look *look, struct stmk_slot *slot, u32 cell, u
 {
 	struct stmk_graph *graph = &look->engine->graph;
 	/* A node with a limit precedes every later writer anyway, so its reads are not kept. */
-	bool closed = stmk_node(graph, cell)->limit != STMK_NEVER;
+	bool closed = stmk_node(graph, cell)->limit != STMK_NEVER ||
+		      (cell == slot->tracked.cell && slot->tracked.error);
 	struct stmk_log_entry read;
 	int added = 0, ret;
 
@@ -93,37 +127,19 @@ static void link_new_reads(struct stmk_look *look, struct stmk_slot *slot)
 	}
 }
 
-/*
- * Freezes a live transaction whose reads there is no room for. It can go on as a snapshot
- * at the newest stamp that it has seen, but it can no longer commit a write.
- */
-static void freeze(struct stmk_look *look, struct stmk_slot *slot, u32 pos, int err)
+/* A transaction that may be revoked needs a footprint for the reads that the table does not get. */
+static void leave_footprint(struct stmk_slot *slot, u32 pos)
 {
-	struct stmk_engine *engine = look->engine;
-	struct stmk_node *tx = slot->tracked.node;
-	u64 view = max(tx->began, engine->journal.looked);
 	struct stmk_log_entry read;
 
-	look->strict = true;
-	slot->tracked.error = err;
-	if (tx->first <= engine->journal.looked) {
-		/*
-		 * It was overtaken before the last look, so its view is fixed already. A laggard's
-		 * versions are kept anyway. Any other read only what was the latest at that look.
-		 */
-		if (!stmk_is_laggard(tx) && !slot->tracked.pinned)
-			slot->tracked.pinned = engine->journal.looked + 1;
+	if ((!slot->tracked.error && slot->tracked.node->limit == STMK_NEVER) ||
+	    !stmk_may_revoke(slot))
 		return;
-	}
 	for (; pos != slot->scan.end; pos += STMK_LOG_STEP) {
 		read = stmk_log_get(slot, pos);
 		if (stmk_log_is_read(&read))
-			view = max(view, min(read.stamp, engine->clock));
+			stmk_footprint_add(slot, read.ref);
 	}
-	tx->flags |= STMK_NODE_FROZEN;
-	tx->first = min(tx->first, view + 1);
-	tx->horizon = tx->first;
-	tx->limit = tx->first - 1;
 }
 
 static int begin_tx(struct stmk_slot *slot, const struct stmk_log_entry *begin)
@@ -138,6 +154,8 @@ static int begin_tx(struct stmk_slot *slot, const struct stmk_log_entry *begin)
 	tracked->lone.slot = slot->id;
 	tracked->begin = slot->scan.finished;
 	slot->scan.began = true;
+	slot->yielding.terms = READ_ONCE(slot->page->terms);
+	stmk_footprint_destroy(&slot->footprint);
 	err = stmk_graph_add_node(&engine->graph, &tracked->lone, &tracked->cell);
 	tracked->node = err ? &tracked->lone : stmk_node(&engine->graph, tracked->cell);
 	return err;
@@ -151,8 +169,41 @@ static void end_tx(struct stmk_slot *slot)
 	slot->scan.old = slot->tracked.cell;
 	slot->tracked.node = NULL;
 	slot->tracked.cell = 0;
+	if (!slot->tracked.error)
+		slot->yielding.times = 0;
 	slot->tracked.error = 0;
-	slot->tracked.pinned = 0;
+	slot->tracked.revoked = false;
+	slot->yielding.freeze = false;
+	slot->yielding.revoke = false;
+	stmk_footprint_destroy(&slot->footprint);
+}
+
+/* The times that a transaction has given way count only for the very next one in the log. */
+static void check_succession(struct stmk_slot *slot)
+{
+	struct stmk_log_entry begin;
+	u32 pos = slot->scan.finished;
+
+	if (slot->yielding.times && stmk_log_last_begin(slot, &pos, &begin))
+		slot->yielding.times = 0;
+}
+
+/* Drains the live transaction's reads from @pos on. @err says if it could not have a node. */
+static void drain_tx(struct stmk_look *look, struct stmk_slot *slot, u32 pos, int err)
+{
+	u32 count = (slot->scan.end - pos) / STMK_LOG_STEP;
+	int ret = err;
+
+	if (!ret && !slot->tracked.error)
+		ret = slot->yielding.freeze || slot->yielding.revoke ? -EAGAIN :
+		      check_share(look, slot, count);
+	if (!ret && slot->tracked.cell)
+		ret = add_reads(look, slot, slot->tracked.cell, pos, slot->scan.end);
+	if (ret < 0)
+		stmk_yield_freeze(look, slot, pos, ret);
+	else
+		slot->scan.new_reads = ret;
+	leave_footprint(slot, pos);
 }
 
 /*
@@ -187,21 +238,17 @@ static void drain_slot_live(struct stmk_look *look, struct stmk_slot *slot)
 	if (live && stmk_log_last_begin(slot, &pos, &begin)) {
 		end_tx(slot);
 		slot->scan.finished = pos;
+		check_succession(slot);
 		pos += STMK_LOG_STEP;
 		ret = begin_tx(slot, &begin);
 	} else if (live && slot->tracked.node && slot->tracked.node->flags & STMK_NODE_LIVE) {
 		slot->scan.finished = pos;
 	} else {
 		end_tx(slot);
+		check_succession(slot);
 		return;
 	}
-
-	if (!ret && slot->tracked.cell)
-		ret = add_reads(look, slot, slot->tracked.cell, pos, slot->scan.end);
-	if (ret < 0)
-		freeze(look, slot, pos, ret);
-	else
-		slot->scan.new_reads = ret;
+	drain_tx(look, slot, pos, ret);
 }
 
 /* Makes every live transaction's reads visible, and finds out which are overtaken. */

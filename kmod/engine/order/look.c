@@ -5,16 +5,19 @@
 #include "engine/transaction/log.h"
 #include "engine/transaction/marks.h"
 #include "engine/transaction/slot.h"
+#include "footprint.h"
 #include "window.h"
+#include "yield.h"
 
-/* How many reads of dropped nodes one look frees, beyond twice as many as it adds. */
+/* How many reads that are no longer needed one look frees. One that adds many frees some more. */
 #define REAP_BATCH	4096
 
 /* Live transactions are added whatever the budgets, so these can be passed when they finish. */
 static bool graph_over_budget(const struct stmk_engine *engine)
 {
 	return engine->graph.nodes.len > STMK_BUDGET_NODES + 2 * engine->slots.nr_open[true] ||
-	       engine->graph.nr_finished_reads > STMK_BUDGET_READS;
+	       engine->graph.nr_finished_reads > STMK_BUDGET_READS ||
+	       stmk_graph_over_share(&engine->graph);
 }
 
 /*
@@ -59,10 +62,12 @@ void stmk_look_begin(struct stmk_look *look, struct stmk_engine *engine, unsigne
 	stmk_assert_locked(engine);
 	look->engine = engine;
 	look->strict = must_be_strict(engine, flags);
+	look->claimed = false;
 	look->reads = 0;
 	look->old_cut = engine->graph.cut;
 	look->readers_fence = stmk_gate_close(engine, flags & STMK_LOOK_REORDER);
 
+	stmk_yield_begin_look(look);
 	stmk_drain_live(look);
 	stmk_cut_snapshots(look);
 	if (!look->strict)
@@ -70,6 +75,7 @@ void stmk_look_begin(struct stmk_look *look, struct stmk_engine *engine, unsigne
 	stmk_drain_finished(look);
 	if (look->strict)
 		stmk_cut_strict(look);
+	stmk_yield_revoke(look);
 
 	engine->journal.looked = engine->clock;
 	engine->journal.commits.len = 0;
@@ -118,9 +124,11 @@ void stmk_look_end(struct stmk_look *look)
 	stmk_assert_locked(engine);
 	list_for_each_entry_safe(slot, next, &engine->slots.all, link)
 		finish_slot(look, slot);
+	WRITE_ONCE(engine->header->shift, stmk_footprint_shift(engine));
 	stmk_gate_open(engine, look->readers_fence);
 
-	stmk_graph_reap(&engine->graph, REAP_BATCH + 2 * look->reads);
+	stmk_yield_shed(engine, REAP_BATCH);
+	stmk_graph_reap(&engine->graph, REAP_BATCH + min_t(u64, 2 * look->reads, 4 * REAP_BATCH));
 	if (engine->journal.writes.room > 2 * STMK_JOURNAL_WRITES)
 		stmk_vec_free(&engine->journal.writes);
 }

@@ -18,6 +18,7 @@
  * @old_cut:       the region's last cut before this look
  * @readers_fence: readers are to fence for themselves afterwards
  * @strict:        a budget ran out, so nothing will be reordered across this look
+ * @claimed:       a transaction that lacked room for its reads is running again
  * @reads:         how many reads it has put into the readers' table
  */
 struct stmk_look {
@@ -28,6 +29,7 @@ struct stmk_look {
 	u64 old_cut;
 	bool readers_fence;
 	bool strict;
+	bool claimed;
 	u64 reads;
 };
 

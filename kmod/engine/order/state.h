@@ -14,6 +14,9 @@
  * @costly_from: old versions kept for the blind window that starts here are over their
  *		 budget, so the next look should close it; 0 if they are not
  * @pruned:      how many nodes the last pruning left
+ * @shedding:    some frozen transaction may still have reads in the table
+ * @footprints:  the slots whose footprints keep versions
+ * @trail:       during a look, the copy of a snapshot's trail
  * @new_cuts:    during a look, a bit for each stamp since the last at which a snapshot began
  */
 struct stmk_order {
@@ -23,6 +26,9 @@ struct stmk_order {
 	u64 blind_from;
 	u64 costly_from;
 	u32 pruned;
+	bool shedding;
+	struct list_head footprints;
+	u32 trail[STMK_TRAIL_LEN];
 	DECLARE_BITMAP(new_cuts, STMK_JOURNAL_COMMITS + 1);
 };
 
@@ -50,6 +56,52 @@ struct stmk_scan {
 	u32 old;
 	u32 new_reads;
 	bool began;
+};
+
+/**
+ * struct stmk_yielding - how a slot's transactions give way; see yield.h
+ * @asked:    names the last one that a call has wanted room from
+ * @asked_at: when that was first wanted
+ * @terms:    those of the tracked transaction
+ * @times:    how many times the tracked one has given way, counting its earlier attempts
+ * @freeze:   the next look is to freeze the one in @asked
+ * @revoke:   or to revoke it
+ * @crowded:  when the tracked one was frozen, others held room that it could have used
+ */
+struct stmk_yielding {
+	u64 asked;
+	u64 asked_at;
+	u32 terms;
+	u32 times;
+	bool freeze;
+	bool revoke;
+	bool crowded;
+};
+
+/* The words in one part of a footprint. Parts are allocated as they are needed. */
+#define STMK_FOOTPRINT_PART	512
+#define STMK_FOOTPRINT_PARTS	(STMK_FOOTPRINT_WORDS / STMK_FOOTPRINT_PART)
+
+/**
+ * struct stmk_footprint - a bitmap of the objects that a transaction has read
+ * @link:     in the region's list, if it @keeps
+ * @stamps:   it keeps its objects' versions that were the latest at any of these
+ * @snapshot: the slot's word for the revoked snapshot that it belongs to, or 0
+ * @parts:    NULL for a part that has no bit set, or is lost
+ * @lost:     a bit for each part that there was no memory for
+ * @shift:    for STMK_FOOTPRINT_BIT()
+ * @begun:    @shift has been chosen
+ * @keeps:    the transaction has been revoked, so nothing else keeps versions for it
+ */
+struct stmk_footprint {
+	struct list_head link;
+	struct stmk_window stamps;
+	u64 snapshot;
+	u64 *parts[STMK_FOOTPRINT_PARTS];
+	u8 lost;
+	u8 shift;
+	bool begun;
+	bool keeps;
 };
 
 #endif

@@ -164,7 +164,7 @@ static int prepare(struct stmk_commit *commit)
 		return -ENOSPC;
 	if (stmk_vec_reserve(&engine->journal.commits, 1) ||
 	    stmk_vec_reserve(&engine->journal.writes, commit->len) ||
-	    stmk_vec_reserve(&engine->old.objects, commit->len))
+	    stmk_pile_reserve(&engine->old, &engine->old.objects, commit->len))
 		return -ENOMEM;
 	return 0;
 }
@@ -213,7 +213,8 @@ STMK_HOT void stmk_commit_link(struct stmk_commit *commit)
 			commit->blind = true;
 		if (w->below) {
 			/* A version that is placed in the past is old from the start. */
-			stmk_old_add(&engine->old, w->write.ref, w->above ? w->new : w->old);
+			stmk_old_add(&engine->old, w->write.ref, w->above ? w->new : w->old,
+				     w->above);
 			engine->counts.old_versions++;
 		}
 		if (w->write.op == STMK_OP_CREATE)

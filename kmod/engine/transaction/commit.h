@@ -24,7 +24,7 @@ static inline void stmk_commit_prefetch(struct stmk_engine *engine)
 	prefetchw(&engine->header->clock);
 	prefetchw(journal->commits.at + journal->commits.len);
 	prefetchw(journal->writes.at + journal->writes.len);
-	prefetchw(engine->old.objects.at + engine->old.objects.len);
+	prefetchw(engine->old.objects.top);
 }
 
 #endif

@@ -21,6 +21,7 @@ static void set_gate(struct stmk_engine *engine, u64 value)
 /* While STMK_GATE_FENCE is clear, the fence for the next look has been booked already. */
 void stmk_gate_init(struct stmk_engine *engine)
 {
+	engine->header->has_fences = stmk_env_has_fences();
 	set_gate(engine, stmk_env_book_fence(engine->store.env) ? 0 : STMK_GATE_FENCE);
 }
 
@@ -50,10 +51,36 @@ bool stmk_gate_close(struct stmk_engine *engine, bool reordering)
 	       !stmk_env_book_fence(engine->store.env);
 }
 
+/*
+ * A look was made for a call that failed all the same. Such looks get far fewer forced fences,
+ * so that a member which keeps trying cannot keep interrupting every CPU.
+ */
+void stmk_gate_charge_vain_look(struct stmk_engine *engine)
+{
+	stmk_assert_locked(engine);
+	engine->gate.credit = max_t(s64, engine->gate.credit - FENCE_BURST_NS / 2, -FENCE_BURST_NS);
+}
+
+/*
+ * Within a look, forces a fence if closing the gate did not. Some readers do not fence for
+ * themselves even when the gate says so. Fails if the owner's quota has none to give.
+ */
+bool stmk_gate_force_fence(struct stmk_engine *engine)
+{
+	stmk_assert_locked(engine);
+	if (!(engine->gate.value & STMK_GATE_FENCE))
+		return true;
+	if (!stmk_env_book_fence(engine->store.env))
+		return false;
+	stmk_env_fence(engine->store.env);
+	return true;
+}
+
 void stmk_gate_open(struct stmk_engine *engine, bool readers_fence)
 {
 	u64 value = engine->gate.value;
 
+	WRITE_ONCE(engine->header->has_fences, stmk_env_has_fences());
 	value &= ~(STMK_GATE_CLOSED | STMK_GATE_REORDERING | STMK_GATE_FENCE);
 	set_gate(engine, (value + STMK_GATE_LOOK) | (readers_fence ? STMK_GATE_FENCE : 0));
 }

@@ -10,6 +10,8 @@
 
 void stmk_gate_init(struct stmk_engine *engine);
 bool stmk_gate_close(struct stmk_engine *engine, bool reordering);
+void stmk_gate_charge_vain_look(struct stmk_engine *engine);
+bool stmk_gate_force_fence(struct stmk_engine *engine);
 void stmk_gate_open(struct stmk_engine *engine, bool readers_fence);
 void stmk_gate_reuse(struct stmk_engine *engine);
 

@@ -16,7 +16,7 @@ void stmk_marks_write(struct stmk_slot *slot)
 		return;
 	}
 	WRITE_ONCE(marks->begin, tracked->begin | STMK_LOG_LIVE);
-	WRITE_ONCE(marks->error, tracked->error);
+	WRITE_ONCE(marks->error, tracked->revoked ? -EAGAIN : 0);
 	WRITE_ONCE(marks->horizon, node->horizon);
 	WRITE_ONCE(marks->first, node->first);
 	WRITE_ONCE(marks->limit, node->limit);

@@ -7,6 +7,8 @@ static void begin_snapshot(struct stmk_slot *slot, u64 stamp)
 	struct stmk_slot_page *page = slot->page;
 	u32 count = READ_ONCE(page->nr_snapshots);
 
+	WRITE_ONCE(page->trail_len, 0);
+	WRITE_ONCE(page->spill, 0);
 	WRITE_ONCE(page->snapshot, stamp + 1);
 	if (READ_ONCE(page->snapshots[(count - 1) % STMK_SNAPSHOT_STAMPS]) == stamp)
 		return;
@@ -21,6 +23,9 @@ int stmk_read_begin(struct stmk_slot *slot, u32 mode, u64 *stamp)
 
 	if (stmk_log_head(slot, &end) || READ_ONCE(slot->page->snapshot))
 		return -EBUSY;
+	/* A snapshot that reads by ioctl gets copies, and so leaves no trail. */
+	WRITE_ONCE(slot->page->terms, (mode & STMK_TERMS) | STMK_TRAIL_FENCED);
+	mode &= ~STMK_TERMS;
 	if (mode == STMK_TX_HEIR) {
 		slot->engine->counts.rollbacks += slot->writable;
 		mode = STMK_TX_ROLLBACK;
@@ -62,8 +67,6 @@ bool stmk_read_is_behind(const struct stmk_slot *slot, const struct stmk_live *l
 int stmk_read_check_horizon(struct stmk_slot *slot, u64 ref, u32 cell)
 {
 	stmk_assert_locked(slot->engine);
-	if (slot->tracked.error)
-		return slot->tracked.error;
 	/* A missing object may have been freed after the horizon, and forgotten since. */
 	if (stmk_version_stamp(&slot->engine->store, cell) < slot->tracked.node->horizon &&
 	    (cell || STMK_IS_NAME_REF(ref)))
@@ -74,8 +77,9 @@ int stmk_read_check_horizon(struct stmk_slot *slot, u64 ref, u32 cell)
 
 /*
  * Copies a version to the caller in pieces, with the lock dropped for each. The logged
- * read keeps the version, unless the owner tampers with its slot. So unless the kernel
- * itself has it @held, it is looked up again whenever anything may have been freed.
+ * read keeps the version, unless it is a revoked snapshot's or the owner tampers with its
+ * slot. So unless the kernel itself has it @held, it is looked up again whenever anything
+ * may have been freed.
  */
 int stmk_read_copy_out(struct stmk_slot *slot, const struct stmk_read_args *args, u32 cell,
 		       bool held)
@@ -98,13 +102,13 @@ int stmk_read_copy_out(struct stmk_slot *slot, const struct stmk_read_args *args
 		stmk_engine_lock(engine);
 		if (err)
 			return -EFAULT;
-		if (held || gate == engine->gate.value)
+		if (held || gate == engine->gate.value || done + n == size)
 			continue;
 		cell = stmk_latest(&engine->table, args->ref);
 		while (cell && stmk_version(store, cell)->stamp != args->stamp)
 			cell = stmk_version(store, cell)->older;
 		if (!cell)
-			return -EINVAL;
+			return READ_ONCE(slot->page->terms) & STMK_YIELDS ? -EAGAIN : -EINVAL;
 	}
 	return 0;
 }

@@ -110,20 +110,20 @@ struct stmk_reserved {
 
 /**
  * struct stmk_tracked - the transaction that was live on a slot at the last look
- * @node:   its node, or NULL if there was no such transaction
- * @cell:   the node's cell, or 0 if the store had no room for it
- * @begin:  the position in the log at which it began
- * @error:  why its reads could not be kept, or 0
- * @pinned: one more than a stamp that is kept in place of the reads that were lost, or 0
- * @marked: the marks in the slot's page are about it
- * @lone:   where @node points if the store had no room
+ * @node:    its node, or NULL if there was no such transaction
+ * @cell:    the node's cell, or 0 if the store had no room for it
+ * @begin:   the position in the log at which it began
+ * @error:   what a commit gives once its reads are no longer kept, and 0 before
+ * @revoked: no versions are kept for it but those that it has read
+ * @marked:  the marks in the slot's page are about it
+ * @lone:    where @node points if the store had no room
  */
 struct stmk_tracked {
 	struct stmk_node *node;
 	u32 cell;
 	u32 begin;
 	int error;
-	u64 pinned;
+	bool revoked;
 	bool marked;
 	struct stmk_node lone;
 };
