@@ -6,7 +6,6 @@
 
 #include "admin.h"
 #include "env.h"
-#include "map_store.h"
 #include "member.h"
 #include "names.h"
 #include "user.h"
@@ -114,19 +113,19 @@ static int __init stmk_init(void)
 	int err;
 
 	stmk_user_init();
-	err = stmk_map_store_init();
+	err = stmk_backing_start();
 	if (err)
 		return err;
 	err = stmk_env_init();
 	if (err)
-		goto out_map;
+		goto out_backing;
 	err = misc_register(&device);
 	if (!err)
 		return 0;
 
 	stmk_env_exit();
-out_map:
-	stmk_map_store_exit();
+out_backing:
+	stmk_backing_stop();
 	return err;
 }
 
@@ -136,7 +135,7 @@ static void __exit stmk_exit(void)
 	misc_deregister(&device);
 	stmk_names_exit();
 	stmk_env_exit();
-	stmk_map_store_exit();
+	stmk_backing_stop();
 	stmk_user_exit();
 }
 

@@ -7,7 +7,6 @@
 
 #include "env.h"
 #include "inode.h"
-#include "map_store.h"
 #include "user.h"
 
 #define COLLECT_DELAY	(HZ / 5)
@@ -42,17 +41,17 @@ void stmk_env_defer(struct stmk_env *env)
 	queue_delayed_work(stmk_background, &env->collector, COLLECT_DELAY);
 }
 
-/* What an empty region takes: the engine keeps under three bits for each page of the store. */
-static unsigned long overhead(u64 max_bytes)
+u64 stmk_env_range(struct stmk_env *env)
 {
-	return 1 + (stmk_store_bytes(max_bytes) >> PAGE_SHIFT) * 3 / (PAGE_SIZE * BITS_PER_BYTE);
+	return STMK_REGION_MAX;
 }
 
-int stmk_env_add_overhead(struct stmk_env *env, bool grows)
+int stmk_env_add_overhead(struct stmk_env *env, unsigned long count, bool grows)
 {
-	int err = stmk_user_charge(env->owner, 1, grows);
+	int err = stmk_user_charge(env->owner, count, grows);
 
-	env->overhead += !err;
+	if (!err)
+		env->overhead += count;
 	return err;
 }
 
@@ -65,13 +64,11 @@ struct stmk_env *stmk_env_create(const char *name, const struct stmk_open_args *
 	if (!env)
 		return ERR_PTR(-ENOMEM);
 	kref_init(&env->ref);
-	xa_init_flags(&env->pages, XA_FLAGS_ACCOUNT);
-	init_rwsem(&env->map_lock);
 	INIT_DELAYED_WORK(&env->collector, collect);
 	strscpy(env->name, name, sizeof(env->name));
 	env->id = get_random_u64();
 	env->temporary = args->flags & STMK_OPEN_TEMPORARY;
-	env->overhead = overhead(args->max_bytes);
+	env->overhead = 1;	/* this structure and the engine's */
 
 	env->owner = stmk_user_get();
 	if (!env->owner)
@@ -83,6 +80,7 @@ struct stmk_env *stmk_env_create(const char *name, const struct stmk_open_args *
 	err = PTR_ERR_OR_ZERO(env->inode);
 	if (err)
 		goto out_count;
+	stmk_backing_init(&env->backing, env->inode->i_mapping, env->owner);
 	env->engine = stmk_engine_create(env, args->max_bytes, args->order);
 	err = PTR_ERR_OR_ZERO(env->engine);
 	if (err)
@@ -92,7 +90,7 @@ struct stmk_env *stmk_env_create(const char *name, const struct stmk_open_args *
 	return env;
 
 out_inode:
-	stmk_free_pages(env);
+	stmk_backing_destroy(&env->backing);
 	stmk_inode_put(env->inode);
 out_count:
 	stmk_user_remove_region(env->owner, env->overhead);
@@ -109,7 +107,7 @@ void stmk_env_destroy(struct stmk_env *env)
 	cancel_delayed_work_sync(&env->collector);
 	mem_cgroup_put(env->engine->memcg);
 	stmk_engine_destroy(env->engine);
-	stmk_free_pages(env);
+	stmk_backing_destroy(&env->backing);
 	stmk_inode_put(env->inode);
 	put_pid_ns(env->pid_ns);
 	stmk_user_remove_region(env->owner, env->overhead);

@@ -12,7 +12,6 @@
 #include <linux/kernel.h>
 #include <linux/list.h>
 #include <linux/mm.h>
-#include <linux/mutex.h>
 #include <linux/nospec.h>
 #include <linux/overflow.h>
 #include <linux/prefetch.h>
@@ -29,6 +28,7 @@
 #include <linux/wait.h>
 
 #include "compat.h"
+#include "mutex.h"
 #include "stmk_trace.h"
 
 /* Puts what every commit runs on few pages. Under PTI without PCID, each is a TLB miss. */

@@ -19,6 +19,10 @@ static STMK_HOT long member_ioctl(struct file *file, unsigned int cmd, unsigned 
 		return stmk_map_slot_number(file, arg);
 	if (cmd == STMK_IOC_LINK)
 		return stmk_admin_link(member, arg);
+	/* The region's size decides what it may cost its owner. */
+	if (cmd == STMK_IOC_RESIZE && member->writable &&
+	    !inode_owner_or_capable(STMK_NO_IDMAP, member->env->inode))
+		return -EPERM;
 	return stmk_engine_ioctl(member->env->engine, member->writable, cmd, arg);
 }
 

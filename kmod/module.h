@@ -2,17 +2,17 @@
 /*
  * What the module keeps for a region, and for each opening of it.
  *
- * Locks nest in this order: mmap_lock, a region's lock, its map_lock, and then
- * the page tables' own. The lock of the names is taken under none of them.
+ * Locks nest in this order: mmap_lock, a region's lock, and then the spinlocks of its
+ * pages. The lock of the names is taken under none of them.
  */
 #ifndef STMK_MODULE_H
 #define STMK_MODULE_H
 
 #include <linux/kref.h>
-#include <linux/rwsem.h>
 #include <linux/workqueue.h>
 #include <linux/xarray.h>
 
+#include "backing.h"
 #include "engine/engine.h"
 
 struct stmk_user;
@@ -28,9 +28,7 @@ struct stmk_namespace;
  * @overhead:  the pages of bookkeeping that count there too; guarded by the region's lock
  * @pid_ns:    its creator's, in which processes are numbered
  * @collector: the background
- * @pages:     the resident pages of the store
- * @map_lock:  read-held from finding a page to mapping it, or to copying it for a debugger
- * @holes:     the zero page has been mapped where there was no page
+ * @backing:   the resident pages of the store
  * @ns:        where it has a name, or NULL; guarded by the lock of the names
  * @link:      in that namespace
  * @temporary: its name goes with its last user
@@ -45,10 +43,7 @@ struct stmk_env {
 	unsigned long overhead;
 	struct pid_namespace *pid_ns;
 	struct delayed_work collector;
-
-	struct xarray pages;
-	struct rw_semaphore map_lock;
-	bool holes;
+	struct stmk_backing backing;
 
 	struct stmk_namespace *ns;
 	struct list_head link;

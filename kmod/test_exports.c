@@ -2,6 +2,7 @@
 /* What the KUnit tests call. The module exports nothing otherwise. */
 #include "engine/collect/collect.h"
 #include "engine/graph/walk.h"
+#include "engine/transaction/supply.h"
 #include "env.h"
 
 #if IS_ENABLED(CONFIG_STMK_KUNIT_TEST)
@@ -18,6 +19,11 @@ FOR_TESTS(stmk_slot_ioctl);
 FOR_TESTS(stmk_collect_look);
 FOR_TESTS(stmk_collect_all);
 FOR_TESTS(stmk_engine_idle);
+FOR_TESTS(stmk_mutex_wait);
+FOR_TESTS(stmk_unlock_and_run_chores);
+FOR_TESTS(stmk_supply);
+FOR_TESTS(stmk_runs_find);
+FOR_TESTS(stmk_runs_mark);
 FOR_TESTS(stmk_store_trim);
 FOR_TESTS(stmk_store_read);
 FOR_TESTS(stmk_store_write);

@@ -18,6 +18,11 @@ module_param(max_user_bytes, ulong, 0644);
 MODULE_PARM_DESC(max_user_bytes,
 		 "Memory in one user's regions and handles (default: three quarters of RAM)");
 
+static unsigned long max_total_bytes;
+module_param(max_total_bytes, ulong, 0644);
+MODULE_PARM_DESC(max_total_bytes,
+		 "Memory in all users' regions and handles (default: four fifths of RAM)");
+
 static unsigned int max_user_fences = 10000;
 module_param(max_user_fences, uint, 0644);
 MODULE_PARM_DESC(max_user_fences,
@@ -41,6 +46,7 @@ struct stmk_user {
 	atomic64_t next_fence;
 };
 
+static atomic_long_t total_pages;
 static DEFINE_SPINLOCK(users_lock);
 static DEFINE_HASHTABLE(users, 6);
 
@@ -48,6 +54,8 @@ void stmk_user_init(void)
 {
 	if (!max_user_bytes)
 		max_user_bytes = totalram_pages() / 4 * 3 * PAGE_SIZE;
+	if (!max_total_bytes)
+		max_total_bytes = totalram_pages() / 5 * 4 * PAGE_SIZE;
 }
 
 static void forget(struct stmk_user *user)
@@ -135,12 +143,22 @@ void stmk_user_remove_region(struct stmk_user *user, unsigned long pages)
 	atomic_dec(&user->regions);
 }
 
-/* Pages that @grows the data must leave some room, since even freeing an object takes memory. */
+/* Growing data must leave some room, since even freeing an object takes memory. */
+static bool charge(atomic_long_t *used, unsigned long max_bytes, unsigned long pages, bool grows)
+{
+	unsigned long limit = max_bytes >> PAGE_SHIFT;
+
+	if (atomic_long_add_return(pages, used) <= limit - (grows ? limit / 32 : 0))
+		return true;
+	atomic_long_sub(pages, used);
+	return false;
+}
+
 int stmk_user_charge(struct stmk_user *user, unsigned long pages, bool grows)
 {
-	unsigned long limit = READ_ONCE(max_user_bytes) >> PAGE_SHIFT;
-
-	if (atomic_long_add_return(pages, &user->pages) <= limit - (grows ? limit / 32 : 0))
+	if (!charge(&user->pages, READ_ONCE(max_user_bytes), pages, grows))
+		return -EDQUOT;
+	if (charge(&total_pages, READ_ONCE(max_total_bytes), pages, grows))
 		return 0;
 	atomic_long_sub(pages, &user->pages);
 	return -EDQUOT;
@@ -149,6 +167,7 @@ int stmk_user_charge(struct stmk_user *user, unsigned long pages, bool grows)
 void stmk_user_uncharge(struct stmk_user *user, unsigned long pages)
 {
 	atomic_long_sub(pages, &user->pages);
+	atomic_long_sub(pages, &total_pages);
 }
 
 bool stmk_env_has_fences(void)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* What one user may take of the machine: regions, memory, and interrupts of every CPU. */
+/* What users may take of the machine: regions, memory, and interrupts of every CPU. */
 #ifndef STMK_USER_H
 #define STMK_USER_H
 

@@ -6,6 +6,7 @@
 #include "order/footprint.h"
 #include "transaction/gate.h"
 #include "transaction/slot.h"
+#include "transaction/supply.h"
 #include "wait/lease.h"
 
 /* Checks what the caller asked for, and fills in the defaults. */
@@ -27,18 +28,25 @@ int stmk_engine_check(struct stmk_open_args *args)
 static int init_store(struct stmk_engine *engine, struct stmk_env *env, u64 max_bytes)
 {
 	struct stmk_store *store = &engine->store;
-	int err = stmk_store_init(store, env, &engine->lock, max_bytes);
+	struct stmk_header *header = stmk_store_init(store, env, &engine->lock, max_bytes);
+	int err;
 
-	err = err ?: stmk_heap_init(&engine->heap, store);
-	err = err ?: stmk_table_init(&engine->table, store);
-	if (err)
-		return err;
-	engine->header = stmk_store_at(store, 0);
-	engine->header->table = (u64)store->table << PAGE_SHIFT;
-	engine->header->heap = (u64)store->heap << PAGE_SHIFT;
-	engine->header->nr_entries = stmk_table_entries(&engine->table);
-	stmk_gate_init(engine);
-	return 0;
+	stmk_heap_init(&engine->heap, store);
+	stmk_table_init(&engine->table, store);
+	if (IS_ERR(header))
+		return PTR_ERR(header);
+	engine->header = header;
+	header->table = stmk_area_mapped(&store->table, 0);
+	header->heap = stmk_area_mapped(&store->heap, 0);
+	header->nr_entries = (header->heap - header->table) / sizeof(u64);
+
+	/* Nobody else can reach it yet, but the layers assert that the lock is held. */
+	stmk_engine_lock(engine);
+	err = stmk_supply_range(engine, store->max_pages + 1);
+	if (!err)
+		stmk_gate_init(engine);
+	stmk_engine_unlock(engine);
+	return err;
 }
 
 struct stmk_engine *stmk_engine_create(struct stmk_env *env, u64 max_bytes, u32 order)
@@ -48,7 +56,7 @@ struct stmk_engine *stmk_engine_create(struct stmk_env *env, u64 max_bytes, u32 
 
 	if (!engine)
 		return ERR_PTR(-ENOMEM);
-	mutex_init(&engine->lock);
+	stmk_mutex_init(&engine->lock.mutex);
 	INIT_LIST_HEAD(&engine->slots.all);
 	INIT_LIST_HEAD(&engine->slots.to_wake);
 	stmk_lease_init(&engine->lease);
@@ -57,10 +65,7 @@ struct stmk_engine *stmk_engine_create(struct stmk_env *env, u64 max_bytes, u32 
 	engine->order.kind = order;
 	engine->order.blind_from = STMK_NEVER;
 
-	/* Nobody else can reach it yet, but the layers assert that the lock is held. */
-	stmk_engine_lock(engine);
 	err = init_store(engine, env, max_bytes);
-	stmk_engine_unlock(engine);
 	if (!err)
 		return engine;
 	stmk_engine_destroy(engine);
@@ -78,14 +83,15 @@ void stmk_engine_destroy(struct stmk_engine *engine)
 	}
 	stmk_forward_destroy(engine);
 	stmk_collect_destroy(engine);
-	stmk_vec_free(&engine->slots.by_id);
-	stmk_vec_free(&engine->journal.commits);
-	stmk_vec_free(&engine->journal.writes);
+	stmk_vec_free(NULL, &engine->slots.by_id);
+	stmk_vec_free(NULL, &engine->journal.commits);
+	stmk_vec_free(NULL, &engine->journal.writes);
 	stmk_graph_destroy(&engine->graph);
-	stmk_table_destroy(&engine->table);
 	stmk_heap_destroy(&engine->heap);
 	stmk_store_destroy(&engine->store);
-	mutex_destroy(&engine->lock);
+	stmk_range_destroy(&engine->range);
+	kvfree(engine->lock.spare);
+	stmk_mutex_destroy(&engine->lock.mutex);
 	kfree(engine);
 }
 
@@ -99,7 +105,8 @@ void stmk_engine_describe(const struct stmk_engine *engine, struct stmk_open_arg
 {
 	args->max_bytes = stmk_store_max_bytes(&engine->store);
 	args->order = engine->order.kind;
-	args->store_bytes = (u64)engine->store.nr_pages << PAGE_SHIFT;
+	args->store_bytes = stmk_area_mapped(&engine->store.heap,
+					     (u64)engine->store.range << PAGE_SHIFT);
 	args->slot_bytes = STMK_SLOT_BYTES;
 	args->layout = STMK_LAYOUT;
 }

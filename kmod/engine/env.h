@@ -26,18 +26,36 @@ struct stmk_event {
 	u32 count;
 };
 
+/* The largest max_bytes that the host has addresses for. It is the same for a region's life. */
+u64 stmk_env_range(struct stmk_env *env);
+
+/* The page grows the users' data, so it must leave some of any quota for freeing objects. */
+#define STMK_PAGE_GROWS		BIT(0)
+/* The caller cannot drop the lock to try again, so the host should go to some length. */
+#define STMK_PAGE_URGENT	BIT(1)
+/* The page is one of too many to clear under the lock, so only the stock will do. */
+#define STMK_PAGE_STOCKED	BIT(2)
+
 /*
- * Backs a page of the store with zeros. Returns its address, or an ERR_PTR().
- * Members may not see the page before stmk_env_show_pages(), which takes many at once.
- * A page that @grows the users' data must leave the last part of any quota free,
- * because even a commit that frees objects needs some memory.
+ * Backs a page of the store with zeros. Returns its address or an ERR_PTR(), which is
+ * -EAGAIN if the host would have to sleep. The caller may then try stmk_env_stock().
  */
-void *stmk_env_add_page(struct stmk_env *env, unsigned long index, bool grows);
-void stmk_env_show_pages(struct stmk_env *env, unsigned long index, unsigned long count);
-/* Counts a page of bookkeeping against the same quota, for as long as the region lasts. */
-int stmk_env_add_overhead(struct stmk_env *env, bool grows);
-/* Gives pages back. From then on they read as zeros. */
+void *stmk_env_add_page(struct stmk_env *env, unsigned long index, unsigned int flags);
+/* Gives pages back. */
 void stmk_env_remove_pages(struct stmk_env *env, unsigned long index, unsigned long count);
+/* Whether a member may still see what was there before any of these pages was added. */
+bool stmk_env_hides(struct stmk_env *env, unsigned long index, unsigned long count);
+/* Counts pages of bookkeeping against the same quota, for as long as the region lasts. */
+int stmk_env_add_overhead(struct stmk_env *env, unsigned long count, bool grows);
+
+/* These three sleep, and so are called without the lock. */
+/* Gets @count pages ready to add, and pays for any that STMK_PAGE_URGENT took on credit. */
+int stmk_env_stock(struct stmk_env *env, unsigned long count);
+/* Returns once none of the pages that were added before the call is hidden. */
+void stmk_env_show_pages(struct stmk_env *env);
+/* Returns once the stock, and the pages that were removed before the call, are free. */
+void stmk_env_release_pages(struct stmk_env *env);
+
 /* Has stmk_engine_idle() called before long, if there is a background to do that. */
 void stmk_env_defer(struct stmk_env *env);
 /* The process of a slot that is open, as the caller would number it; 0 if it cannot. */

@@ -35,6 +35,7 @@ struct request {
 		struct stmk_settle_args settle;
 		struct stmk_sleep_args sleep;
 		struct stmk_sync_args sync;
+		struct stmk_resize_args resize;
 		struct stmk_stat_args stat;
 		struct stmk_list_args list;
 		struct stmk_scan_args scan;
@@ -45,6 +46,17 @@ static int do_collect(struct request *req)
 {
 	stmk_collect_all(req->engine, 0);
 	return 0;
+}
+
+static int do_resize(struct request *req)
+{
+	const struct stmk_resize_args *args = &req->args.resize;
+
+	if (args->reserved || args->max_bytes < STMK_REGION_MIN)
+		return -EINVAL;
+	if (args->max_bytes > STMK_REGION_MAX)
+		return -EFBIG;
+	return stmk_call_resize(req->engine, args->max_bytes);
 }
 
 static int do_stat(struct request *req)
@@ -213,6 +225,7 @@ static const struct handler handlers[] = {
 	READS(STMK_IOC_REFS,		do_refs),
 	READS(STMK_IOC_GENERATIONS,	do_generations),
 	WRITES(STMK_IOC_RAISE,		do_raise),
+	WRITES(STMK_IOC_RESIZE,		do_resize),
 	READS(STMK_IOC_BEGIN,		do_begin),
 	READS(STMK_IOC_READ,		do_read),
 	WRITES(STMK_IOC_RESERVE,	do_reserve),

@@ -10,15 +10,14 @@
 #include "collect/state.h"
 #include "graph/graph.h"
 #include "memory/old.h"
-#include "memory/table.h"
+#include "memory/range.h"
 #include "order/state.h"
 #include "transaction/state.h"
 #include "wait/state.h"
 
 /**
  * struct stmk_engine - everything that one region's members share
- * @lock:       guards all the rest. It is taken under mmap_lock when a slot's mapping
- *		closes, so user memory is never touched under it.
+ * @lock:       guards all the rest. Nothing may sleep under it, nor touch user memory.
  * @heap:       the allocator for versions and for the graph
  * @clock:      the kernel's own copy of the clock in @header
  * @journal:    the commits since the last look
@@ -29,6 +28,7 @@
  * @gate:       the kernel's own copy of the gate in @header
  * @store:      the pages
  * @table:      the object table
+ * @range:      the addresses that the heap and the table use
  * @lease:      who has priority, and who waits for it
  * @forwarding: NULL until a transaction forwards
  * @graph:      the precedence graph, as of the last look
@@ -38,7 +38,7 @@
  * @conflicts:  aborts, by cause
  */
 struct stmk_engine {
-	struct mutex lock;	/* see above */
+	struct stmk_lock lock;
 	struct stmk_heap heap ____cacheline_aligned;
 
 	/* Every commit writes these and the end of @heap, so they share cache lines. */
@@ -52,6 +52,7 @@ struct stmk_engine {
 	struct stmk_gate gate;
 	struct stmk_store store;
 	struct stmk_table table;
+	struct stmk_range range;
 	struct stmk_lease lease;
 	struct stmk_forwarding *forwarding;
 	struct stmk_graph graph;
@@ -85,6 +86,7 @@ struct stmk_engine {
  * @behind:    how long its transaction has been behind the clock
  * @sleeper:   its wait for an object to change
  * @ticket:    its place in the queue for priority
+ * @removal:   frees it, once the task that took it out of the region has unlocked
  * @forwarder: its live transaction's dependences, if it forwards
  */
 struct stmk_slot {
@@ -110,6 +112,7 @@ struct stmk_slot {
 	struct stmk_behind behind;
 	struct stmk_sleeper sleeper;
 	struct stmk_ticket ticket;
+	struct stmk_chore removal;
 	struct stmk_forwarder *forwarder;
 };
 
@@ -117,23 +120,23 @@ struct stmk_slot {
 
 #define stmk_for_each_slot(slot, engine) list_for_each_entry(slot, &(engine)->slots.all, link)
 
-#define stmk_assert_locked(engine)	lockdep_assert_held(&(engine)->lock)
+#define stmk_assert_locked(engine)	stmk_lock_assert_held(&(engine)->lock)
 
 static inline void stmk_engine_lock(struct stmk_engine *engine)
 {
-	mutex_lock(&engine->lock);
+	stmk_lock(&engine->lock);
 }
 
 static inline void stmk_engine_unlock(struct stmk_engine *engine)
 {
-	mutex_unlock(&engine->lock);
+	stmk_unlock(&engine->lock);
 }
 
 /* Lets other tasks have the lock, in the middle of long work. */
 static inline void stmk_engine_relax(struct stmk_engine *engine)
 {
 	stmk_engine_unlock(engine);
-	cond_resched();
+	stmk_mutex_give_way(&engine->lock.mutex);
 	stmk_engine_lock(engine);
 }
 

@@ -58,8 +58,8 @@ static void count_table(const struct stmk_engine *engine, struct tally *tally)
 	const struct stmk_page *page;
 	u64 entry;
 
-	for (nr = 0; nr < engine->table.nr_pages; nr++) {
-		page = stmk_page_find(&engine->store, engine->store.table + nr);
+	for (nr = 0; nr < engine->store.table.nr_pages; nr++) {
+		page = stmk_page_find(&engine->store.table, nr);
 		if (!page || !page->addr)
 			continue;
 		for (i = 0, used = 0; i < STMK_ENTRIES_PER_PAGE; i++) {
@@ -210,10 +210,11 @@ const char *stmk_audit(const struct stmk_engine *engine)
 	require(tally->old_bytes == engine->old.bytes);
 	require(tally->with_old <= count_listed(engine));
 	/* The heap's first page is taken and not resident, which makes up for the header. */
-	require(store->nr_used ==
-		engine->table.nr_used + count_bits(engine->heap.taken, store->max_pages));
-	require(store->nr_idle == count_bits(store->idle, store->nr_pages));
-	require(store->nr_used + store->nr_idle <= store->max_pages);
+	require(store->nr_used + engine->range.nr_guards ==
+		engine->table.nr_used + count_bits(engine->heap.runs.taken, store->heap.nr_pages));
+	require(store->nr_idle == count_bits(store->heap.idle, store->heap.nr_pages) +
+				  count_bits(store->table.idle, store->table.nr_pages));
+	require(store->nr_used + store->nr_idle <= stmk_store_limit(store, STMK_USE_LIVE));
 	require(engine->header->clock == engine->clock);
 	require(engine->header->gate == engine->gate.value);
 	require(!(engine->gate.value & STMK_GATE_CLOSED));

@@ -260,7 +260,7 @@ const char *fx_versions(struct kunit *test, u64 ref)
 	s64 value;
 
 	for (; cell; cell = stmk_version(store, cell)->older) {
-		stmk_store_read(store, stmk_version_data(store, cell), &value, sizeof(value));
+		stmk_store_read(store, stmk_version_data(cell), &value, sizeof(value));
 		if (stmk_version_exists(store, cell))
 			len += scnprintf(fx->text + len, sizeof(fx->text) - len, " %lld", value);
 		else

@@ -26,6 +26,18 @@ struct stmk_engine *fx_reopen(struct kunit *test, u64 max_bytes, u32 order);
 /* Around direct calls to a layer, which needs the lock. It stays held across fx_reopen(). */
 void fx_lock(struct kunit *test);
 void fx_unlock(struct kunit *test);
+
+/* Defines a test that runs with the lock held. */
+#define FX_LOCKED_TEST(name)					\
+	static void name##_locked(struct kunit *test);		\
+	static void name(struct kunit *test)			\
+	{							\
+		fx_lock(test);					\
+		name##_locked(test);				\
+		fx_unlock(test);				\
+	}							\
+	static void name##_locked(struct kunit *test)
+
 void fx_audit(struct kunit *test);
 void fx_collect(struct kunit *test);
 void fx_look(struct kunit *test);

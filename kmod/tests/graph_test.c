@@ -31,13 +31,12 @@ static void walk_from(struct kunit *test, u32 origin, struct stmk_walk *walk)
 	stmk_walk_start(&fx_region(test)->graph, walk, origin);
 }
 
-static void real_time_edges_need_no_storage(struct kunit *test)
+FX_LOCKED_TEST(real_time_edges_need_no_storage)
 {
 	const struct stmk_graph *graph;
 	struct stmk_walk walk;
 	u32 order, reader;
 
-	fx_lock(test);
 	for (order = STMK_REGION_REAL_TIME; order <= STMK_REGION_UNORDERED; order++) {
 		graph = &fx_reopen(test, FX_BYTES, order)->graph;
 		reader = add_node(test, 0, 0);
@@ -52,15 +51,13 @@ static void real_time_edges_need_no_storage(struct kunit *test)
 				order == STMK_REGION_REAL_TIME);
 		KUNIT_EXPECT_FALSE(test, walk.cycle);
 	}
-	fx_unlock(test);
 }
 
-static void a_walk_ends_in_a_forged_cycle(struct kunit *test)
+FX_LOCKED_TEST(a_walk_ends_in_a_forged_cycle)
 {
 	u32 a = add_node(test, 0, 0), b = add_node(test, 0, 1), c = add_node(test, 0, 2);
 	struct stmk_walk walk;
 
-	fx_lock(test);
 	add_edge(test, a, b);
 	add_edge(test, b, c);
 	add_edge(test, c, b);
@@ -68,31 +65,28 @@ static void a_walk_ends_in_a_forged_cycle(struct kunit *test)
 	KUNIT_EXPECT_FALSE(test, walk.cycle);
 	walk_from(test, b, &walk);
 	KUNIT_EXPECT_TRUE(test, walk.cycle);
-	fx_unlock(test);
 }
 
-static void a_path_as_long_as_the_budget_takes_no_stack(struct kunit *test)
+FX_LOCKED_TEST(a_path_as_long_as_the_budget_takes_no_stack)
 {
 	struct stmk_graph *graph = &fx_reopen(test, FX_BYTES, STMK_REGION_UNORDERED)->graph;
-	u32 root = add_node(test, 0, 0), last = root, cell, i;
+	u32 origin = add_node(test, 0, 0), last = origin, cell, i;
 	struct stmk_walk walk;
 	struct stmk_node node;
 
-	fx_lock(test);
 	for (i = 1; i < STMK_BUDGET_NODES; i++, last = cell) {
 		cell = add_node(test, 0, i);
 		add_edge(test, last, cell);
 	}
-	walk_from(test, root, &walk);
+	walk_from(test, origin, &walk);
 	KUNIT_EXPECT_TRUE(test, stmk_walk_has_writer(graph, &walk, STMK_BUDGET_NODES - 1));
 	KUNIT_EXPECT_EQ(test, walk.steps, STMK_BUDGET_NODES);
 
 	stmk_node_init(graph, &node, 0, STMK_TX_REORDER, 1);
 	KUNIT_EXPECT_EQ(test, stmk_graph_add_node(graph, &node, &cell), -E2BIG);
-	fx_unlock(test);
 }
 
-static void pruning_keeps_what_overlaps_a_window(struct kunit *test)
+FX_LOCKED_TEST(pruning_keeps_what_overlaps_a_window)
 {
 	struct stmk_graph *graph = &fx_region(test)->graph;
 	u32 before = add_node(test, 0, 2), within = add_node(test, 3, 6);
@@ -100,7 +94,6 @@ static void pruning_keeps_what_overlaps_a_window(struct kunit *test)
 	struct stmk_log_entry read = { 1, 2 };
 	struct stmk_windows windows = {};
 
-	fx_lock(test);
 	add_edge(test, before, within);
 	add_edge(test, within, after);
 	KUNIT_EXPECT_EQ(test, stmk_graph_add_read(graph, after, &read), 1);
@@ -117,7 +110,6 @@ static void pruning_keeps_what_overlaps_a_window(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, stmk_graph_writer(graph, 2), 0);
 	KUNIT_EXPECT_EQ(test, stmk_graph_writer(graph, 6), within);
 	KUNIT_EXPECT_EQ(test, stmk_readers_next(&graph->readers, 1, 2, NULL)->node, within);
-	fx_unlock(test);
 }
 
 static void windows_merge_and_lose_no_stamp(struct kunit *test)

@@ -59,6 +59,7 @@ typedef __s64 s64;
 #define prefetch(address)	__builtin_prefetch(address)
 #define prefetchw(address)	stmk_shim_fetch_to_write(address)
 #define __ffs(word)		((unsigned long)__builtin_ctzl(word))
+#define container_of		caa_container_of
 #define struct_size(p, member, count) offsetof(typeof(*(p)), member[count])
 #define cmpxchg(p, old, new)	__sync_val_compare_and_swap(p, old, new)
 #define array_index_nospec(index, size)	(index)
@@ -264,7 +265,7 @@ static inline unsigned long clear_user(void *to, size_t size)
 /* Tasks */
 
 /* As in the kernel, it is one atomic update unless it is contended, and then it spins first. */
-struct mutex {
+struct stmk_mutex {
 	int state;
 };
 
@@ -279,10 +280,10 @@ typedef struct {
 #define STMK_UNLOCKED()	((void)0)
 #endif
 
-void stmk_shim_lock_contended(struct mutex *lock);
-void stmk_shim_unlock_contended(struct mutex *lock);
+void stmk_shim_lock_contended(struct stmk_mutex *lock);
+void stmk_shim_unlock_contended(struct stmk_mutex *lock);
 
-static inline bool mutex_trylock(struct mutex *lock)
+static inline bool stmk_mutex_trylock(struct stmk_mutex *lock)
 {
 	typeof(lock->state) free = MUTEX_FREE;
 
@@ -290,15 +291,15 @@ static inline bool mutex_trylock(struct mutex *lock)
 					   __ATOMIC_ACQUIRE, __ATOMIC_RELAXED);
 }
 
-static inline void mutex_lock(struct mutex *lock)
+static inline void stmk_mutex_lock(struct stmk_mutex *lock)
 {
-	if (unlikely(!mutex_trylock(lock)))
+	if (unlikely(!stmk_mutex_trylock(lock)))
 		stmk_shim_lock_contended(lock);
 	if (unlikely(stmk_local_lock_hook))
 		stmk_local_lock_hook(true);
 }
 
-static inline void mutex_unlock(struct mutex *lock)
+static inline void stmk_mutex_unlock(struct stmk_mutex *lock)
 {
 	if (unlikely(stmk_local_lock_hook))
 		stmk_local_lock_hook(false);
@@ -307,9 +308,11 @@ static inline void mutex_unlock(struct mutex *lock)
 	STMK_UNLOCKED();
 }
 
-#define mutex_init(lock)		((lock)->state = MUTEX_FREE)
-#define mutex_destroy(lock)		((void)(lock))
-#define lockdep_assert_held(lock)	((void)(lock))
+#define stmk_mutex_init(lock)		((lock)->state = MUTEX_FREE)
+#define stmk_mutex_destroy(lock)	((void)(lock))
+#define stmk_mutex_assert_held(lock)	((void)(lock))
+#define stmk_mutex_give_way(lock)	((void)(lock))
+#define stmk_mutex_breathe(lock)	((void)(lock))
 #define init_waitqueue_head(queue)	((void)(queue))
 #define need_resched()			false
 #define cond_resched()			((void)0)

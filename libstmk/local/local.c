@@ -30,20 +30,40 @@ struct stmk_env {
 void (*stmk_local_entry_hook)(void);
 void (*stmk_local_lock_hook)(bool held);
 
-void *stmk_env_add_page(struct stmk_env *env, unsigned long index, bool grows)
+u64 stmk_env_range(struct stmk_env *env)
+{
+	return env->pages.range;
+}
+
+void *stmk_env_add_page(struct stmk_env *env, unsigned long index, unsigned int flags)
 {
 	if (stmk_shim_should_fail(PAGE_SIZE))
 		return ERR_PTR(-ENOMEM);
 	return stmk_pages_add(&env->pages, index);
 }
 
-void stmk_env_show_pages(struct stmk_env *env, unsigned long index, unsigned long count)
+int stmk_env_add_overhead(struct stmk_env *env, unsigned long count, bool grows)
+{
+	return stmk_shim_should_fail(PAGE_SIZE) ? -ENOMEM : 0;
+}
+
+/* Pages come and go at once here, which leaves these four with nothing to do. */
+bool stmk_env_hides(struct stmk_env *env, unsigned long index, unsigned long count)
+{
+	return false;
+}
+
+int stmk_env_stock(struct stmk_env *env, unsigned long count)
+{
+	return 0;
+}
+
+void stmk_env_show_pages(struct stmk_env *env)
 {
 }
 
-int stmk_env_add_overhead(struct stmk_env *env, bool grows)
+void stmk_env_release_pages(struct stmk_env *env)
 {
-	return stmk_shim_should_fail(PAGE_SIZE) ? -ENOMEM : 0;
 }
 
 void stmk_env_remove_pages(struct stmk_env *env, unsigned long index, unsigned long count)
@@ -141,10 +161,10 @@ int stmk_local_open(struct stmk_open_args *args, bool plain, struct stmk_env **o
 		return -ENOMEM;
 	env->writable = !(args->flags & STMK_OPEN_RDONLY);
 	env->forces = !membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED);
-	stmk_pages_init(&env->pages, stmk_store_bytes(args->max_bytes), plain);
+	stmk_pages_init(&env->pages, args->max_bytes, plain);
 	env->engine = stmk_engine_create(env, args->max_bytes, args->order);
 	err = IS_ERR(env->engine) ? PTR_ERR(env->engine) :
-				    stmk_pages_set_heap(&env->pages, env->engine->store.heap);
+				    stmk_pages_set_heap(&env->pages, env->engine->store.heap.first);
 	if (err) {
 		stmk_local_close(env);
 		return err;

@@ -9,6 +9,7 @@
  * the library reads by calls to the engine.
  */
 #include "../mapping.h"
+#include "engine/memory/store.h"
 #include "pages.h"
 
 /* A span has at least 64 pages. Further on it has up to an eighth of those before it. */
@@ -151,24 +152,40 @@ void stmk_pages_remove(struct stmk_pages *pages, unsigned long index, unsigned l
 	}
 }
 
+/* The addresses that this process's stores have taken, in MiB. */
+static unsigned long reserved_mib;
+
+static unsigned long mib_of(const struct stmk_pages *pages)
+{
+	return 2 * pages->count / (SZ_1M / PAGE_SIZE);
+}
+
 static void unmap_whole(struct stmk_pages *pages)
 {
 	if (pages->view != pages->store)
 		munmap(pages->view, pages->count << PAGE_SHIFT);
 	munmap(pages->store, pages->count << PAGE_SHIFT);
+	__atomic_sub_fetch(&reserved_mib, mib_of(pages), __ATOMIC_RELAXED);
 	pages->store = NULL;
 	pages->view = NULL;
 }
 
-void stmk_pages_init(struct stmk_pages *pages, u64 bytes, bool plain)
+static void set_range(struct stmk_pages *pages, u64 range)
 {
-	char *store = plain || bytes > SIZE_MAX ? MAP_FAILED :
-						  stmk_mapping_reserve(bytes, MAP_SHARED);
-
-	pages->count = bytes >> PAGE_SHIFT;
+	pages->range = range;
+	pages->count = stmk_store_bytes(range) >> PAGE_SHIFT;
 	pages->heap.first = pages->count;
+}
+
+static bool map_whole(struct stmk_pages *pages, u64 range)
+{
+	u64 bytes = stmk_store_bytes(range);
+	char *store = bytes > SIZE_MAX ? MAP_FAILED : stmk_mapping_reserve(bytes, MAP_SHARED);
+
 	if (store == MAP_FAILED)
-		return;
+		return false;
+	set_range(pages, range);
+	__atomic_add_fetch(&reserved_mib, mib_of(pages), __ATOMIC_RELAXED);
 	madvise(store, bytes, MADV_DONTDUMP);
 	pages->store = store;
 	pages->view = mremap(store, 0, bytes, MREMAP_MAYMOVE);
@@ -178,6 +195,25 @@ void stmk_pages_init(struct stmk_pages *pages, u64 bytes, bool plain)
 	/* A policy may allow the addresses, and yet not their use. */
 	if (extend(pages, &pages->table, 1))
 		unmap_whole(pages);
+	return pages->store;
+}
+
+/* Stores may take a sixteenth of the address space, whose size a stack's address shows. */
+static bool can_spare(u64 range)
+{
+	u64 taken = (u64)READ_ONCE(reserved_mib) * SZ_1M + 2 * stmk_store_bytes(range);
+
+	return taken < (uintptr_t)__builtin_frame_address(0) / 16;
+}
+
+/* The mappings cannot move, so they have room for the largest region where that is cheap. */
+void stmk_pages_init(struct stmk_pages *pages, u64 max_bytes, bool plain)
+{
+	if (!plain && can_spare(STMK_REGION_MAX) && map_whole(pages, STMK_REGION_MAX))
+		return;
+	if (!plain && map_whole(pages, min_t(u64, 2 * max_bytes, STMK_REGION_MAX)))
+		return;
+	set_range(pages, STMK_REGION_MAX);
 }
 
 int stmk_pages_set_heap(struct stmk_pages *pages, unsigned long first)

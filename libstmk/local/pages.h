@@ -36,6 +36,7 @@ struct stmk_part {
  * struct stmk_pages - a store
  * @store:  the engine's mapping of all of it; NULL if each span is a mapping of its own
  * @view:   the readers' mapping of the same pages; NULL likewise
+ * @range:  the largest max_bytes that it has addresses for
  * @count:  its length in pages
  * @extent: how much of @view can be read
  * @table:  the first part
@@ -44,6 +45,7 @@ struct stmk_part {
 struct stmk_pages {
 	char *store;
 	char *view;
+	u64 range;
 	unsigned long count;
 	struct stmk_extent extent;
 	struct stmk_part table;
@@ -51,7 +53,7 @@ struct stmk_pages {
 };
 
 /* @pages must be zeroed. There is no @view if @plain, or if it cannot be mapped. */
-void stmk_pages_init(struct stmk_pages *pages, u64 bytes, bool plain);
+void stmk_pages_init(struct stmk_pages *pages, u64 max_bytes, bool plain);
 /* Call once the engine has said where the heap starts, and before it takes a page there. */
 int stmk_pages_set_heap(struct stmk_pages *pages, unsigned long first);
 void stmk_pages_destroy(struct stmk_pages *pages);

@@ -155,20 +155,20 @@ void stmk_shim_unmap_slot(void *slot, size_t size)
 		munmap(slot - getpagesize(), getpagesize() + size);
 }
 
-void stmk_shim_lock_contended(struct mutex *lock)
+void stmk_shim_lock_contended(struct stmk_mutex *lock)
 {
 	int i;
 
 	for (i = 0; i < LOCK_SPINS; i++) {
 		cpu_relax();
-		if (READ_ONCE(lock->state) == MUTEX_FREE && mutex_trylock(lock))
+		if (READ_ONCE(lock->state) == MUTEX_FREE && stmk_mutex_trylock(lock))
 			return;
 	}
 	while (__atomic_exchange_n(&lock->state, MUTEX_AWAITED, __ATOMIC_ACQUIRE) != MUTEX_FREE)
 		syscall(SYS_futex, &lock->state, FUTEX_WAIT_PRIVATE, MUTEX_AWAITED, NULL);
 }
 
-void stmk_shim_unlock_contended(struct mutex *lock)
+void stmk_shim_unlock_contended(struct stmk_mutex *lock)
 {
 	syscall(SYS_futex, &lock->state, FUTEX_WAKE_PRIVATE, 1);
 }

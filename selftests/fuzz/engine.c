@@ -12,17 +12,20 @@
 #include "tests/audit.h"
 
 #define MAX_BYTES	(1 << 20)
-#define MAX_PAGES	(2 * MAX_BYTES / PAGE_SIZE)
+#define RANGE		(2 * MAX_BYTES)
+#define MAX_PAGES	(2 * RANGE / PAGE_SIZE)
 
 static struct stmk_env {
 	struct stmk_engine *engine;
 	void *pages[MAX_PAGES];
+	bool hidden[MAX_PAGES];
+	unsigned long stock;
 	struct stmk_slot *slots[CALLS_SLOTS + 1];
 	u64 now;
 	bool deferred;
 	bool in_background;
 	/* Each of these happens when it has been counted down to 0. */
-	unsigned int failure_in, switch_in, scribble_in;
+	unsigned int failure_in, switch_in, scribble_in, sleep_in, hide_in;
 } env;
 
 void (*stmk_local_lock_hook)(bool held);
@@ -37,11 +40,21 @@ bool stmk_shim_should_fail(size_t bytes)
 	return is_due(&env.failure_in);
 }
 
-void *stmk_env_add_page(struct stmk_env *env, unsigned long index, bool grows)
+u64 stmk_env_range(struct stmk_env *env)
+{
+	return RANGE;
+}
+
+void *stmk_env_add_page(struct stmk_env *env, unsigned long index, unsigned int flags)
 {
 	if (env->pages[index])
 		calls_fail("a page is added once");
+	if (env->stock)
+		env->stock--;
+	else if (flags & STMK_PAGE_STOCKED || is_due(&env->sleep_in))
+		return ERR_PTR(-EAGAIN);
 	env->pages[index] = stmk_shim_alloc_pages(PAGE_SIZE);
+	env->hidden[index] = env->pages[index] && is_due(&env->hide_in);
 	return env->pages[index] ?: ERR_PTR(-ENOMEM);
 }
 
@@ -52,16 +65,36 @@ void stmk_env_remove_pages(struct stmk_env *env, unsigned long index, unsigned l
 			calls_fail("a page is removed once");
 		free(env->pages[index]);
 		env->pages[index] = NULL;
+		env->hidden[index] = false;
 	}
 }
 
-void stmk_env_show_pages(struct stmk_env *env, unsigned long index, unsigned long count)
+bool stmk_env_hides(struct stmk_env *env, unsigned long index, unsigned long count)
 {
+	return memchr(env->hidden + index, true, count);
 }
 
-int stmk_env_add_overhead(struct stmk_env *env, bool grows)
+int stmk_env_add_overhead(struct stmk_env *env, unsigned long count, bool grows)
 {
 	return stmk_shim_should_fail(PAGE_SIZE) ? -ENOMEM : 0;
+}
+
+int stmk_env_stock(struct stmk_env *env, unsigned long count)
+{
+	if (stmk_shim_should_fail(PAGE_SIZE))
+		return -ENOMEM;
+	env->stock += count;
+	return 0;
+}
+
+void stmk_env_show_pages(struct stmk_env *env)
+{
+	memset(env->hidden, false, sizeof(env->hidden));
+}
+
+void stmk_env_release_pages(struct stmk_env *env)
+{
+	env->stock = 0;
 }
 
 void stmk_env_defer(struct stmk_env *env)
@@ -191,8 +224,11 @@ static void do_other(void)
 
 	switch (what % 8) {
 	case 0:
-	case 1:
 		env.failure_in = count;
+		break;
+	case 1:
+		env.sleep_in = count % 4;
+		env.hide_in = count / 4;
 		break;
 	case 2:
 	case 3:

@@ -11,14 +11,13 @@
 
 #define COUNTERS	300
 
-/* How many allocations are to fail, and of which size, unless that is 0. */
+/* How many allocations are to fail. */
 static unsigned int failures;
-static size_t failing_bytes;
 
 /* Replaces the shim's. */
 bool stmk_shim_should_fail(size_t bytes)
 {
-	return (!failing_bytes || bytes == failing_bytes) && failures && failures--;
+	return failures && failures--;
 }
 
 FIXTURE(bounds) {
@@ -150,23 +149,68 @@ TEST_F(bounds, repeated_reads_do_not_each_try_to_grow_them)
 	failures = 0;
 }
 
-/* A large allocation that fails has reclaimed memory first, all under the region's lock. */
-TEST_F(bounds, failed_attempts_to_grow_them_come_ever_more_seldom)
-{
-	enum { BUCKETS = 16 * FIRST_BUCKETS, READS = 4 * BUCKETS, PLENTY = 1000 };
-	static stmk_ref refs[READS];
+static unsigned long long held_at, longest_hold;
 
-	counters_new(self->region, refs, READS, 0);
-	ASSERT_EQ(0, stmk_begin(self->tx, STMK_RESTART));
-	failing_bytes = 4 * BUCKETS * sizeof(uint32_t);
-	failures = PLENTY;
-	for (int i = 0; i < READS; i++)
+static void measure_hold(bool held)
+{
+	if (held)
+		held_at = probe_work;
+	else if (probe_work - held_at > longest_hold)
+		longest_hold = probe_work - held_at;
+}
+
+/* The most work that is done in one hold of the lock, while a transaction reads and ends. */
+static unsigned long long longest_hold_of_a_scan(FIXTURE_DATA(bounds) *self, size_t count)
+{
+	stmk_ref *refs = calloc(count, sizeof(*refs));
+
+	counters_new(self->region, refs, count, 0);
+	test_must(stmk_gc(self->region) ?: stmk_begin(self->tx, STMK_RESTART), __func__);
+	longest_hold = 0;
+	stmk_local_lock_hook = measure_hold;
+	for (size_t i = 0; i < count; i++)
 		counter_read(self->tx, refs[i]);
-	EXPECT_EQ(0, stmk_gc(self->region));
-	/* At BUCKETS reads, and whenever there are a quarter more. */
-	EXPECT_EQ(7, PLENTY - failures);
-	failures = 0;
-	EXPECT_EQ(0, stmk_commit(self->tx));
+	test_must(stmk_commit(self->tx) ?: stmk_gc(self->region), __func__);
+	stmk_local_lock_hook = NULL;
+	free(refs);
+	return longest_hold;
+}
+
+TEST_F(bounds, the_readers_buckets_grow_and_shrink_in_short_steps)
+{
+	unsigned long long few = longest_hold_of_a_scan(self, 20000);
+
+	EXPECT_LT(longest_hold_of_a_scan(self, 200000), 2 * few);
+}
+
+/* The work of overwriting an object of several pages, with @holes of one page before it. */
+static unsigned long long work_past_holes(FIXTURE_DATA(bounds) *self, size_t holes)
+{
+	stmk_ref *refs = calloc(2 * holes, sizeof(*refs));
+	static const char value[20000];
+	unsigned long long before;
+
+	stmk_begin(self->tx, STMK_RESTART);
+	for (size_t i = 0; i < 2 * holes; i++)
+		stmk_alloc(self->tx, 4000, &refs[i]);
+	test_must(stmk_commit(self->tx) ?: stmk_begin(self->tx, STMK_RESTART), __func__);
+	for (size_t i = 0; i < holes; i++)
+		stmk_free(self->tx, refs[2 * i]);
+	test_must(stmk_commit(self->tx) ?: stmk_gc(self->region), __func__);
+	before = probe_work;
+	for (int i = 0; i < 100; i++)
+		test_must(stmk_begin(self->tx, STMK_RESTART) ?:
+			  stmk_write(self->tx, self->refs[0], value, sizeof(value)) ?:
+			  stmk_commit(self->tx), __func__);
+	free(refs);
+	return probe_work - before;
+}
+
+TEST_F(bounds, holes_do_not_slow_allocation)
+{
+	unsigned long long few = work_past_holes(self, 100);
+
+	EXPECT_LT(work_past_holes(self, 5000), 2 * few);
 }
 
 TEST_F(bounds, a_read_of_any_size_takes_one_entry_of_the_log)

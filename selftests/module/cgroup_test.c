@@ -102,7 +102,8 @@ TEST_F(cgroup, the_limit_refuses_a_commit_whole_and_kills_nobody)
 		{ 0, (uintptr_t)data, sizeof(data), STMK_OP_WRITE },
 	};
 	struct stmk_commit_args commit = { .nr_writes = 2, .writes = (uintptr_t)writes };
-	const volatile char *store = raw_map_store(&self->region);
+	const struct stmk_header *header = raw_map_store(&self->region);
+	const volatile char *store = (const char *)header;
 	uint64_t ref;
 	char byte;
 
@@ -125,8 +126,10 @@ TEST_F(cgroup, the_limit_refuses_a_commit_whole_and_kills_nobody)
 	EXPECT_EQ(0, raw_commit(&self->slot, STMK_OP_WRITE, ref, data, MIB));
 
 	/* The store is larger than the limit, and none of it gives SIGBUS. */
-	for (size_t at = 0; at < self->region.args.store_bytes; at += 16 * getpagesize())
-		(void)store[at];
+	for (size_t at = 0; at < header->table_bytes; at += 16 * getpagesize())
+		(void)store[header->table + at];
+	for (size_t at = 0; at < header->heap_bytes; at += 16 * getpagesize())
+		(void)store[header->heap + at];
 	EXPECT_EQ(0, guest_number(GROUP "memory.events", "oom_kill "));
 }
 
@@ -155,6 +158,48 @@ TEST_F(cgroup, one_at_its_limit_cannot_fail_the_commit_of_another)
 	EXPECT_EQ(0, guest_wait(child));
 	counter_step(tx, refs[0], 1);
 	EXPECT_EQ(0, stmk_commit(tx));
+}
+
+/* Fills the cgroup to its limit with pages that can be reclaimed, as the page cache does. */
+static void fill_with_cache(size_t limit)
+{
+	char *cache;
+
+	guest_write(GROUP "memory.max", "%zu", limit);
+	enter();
+	for (size_t done = 0; done < 2 * limit; done += MIB) {
+		cache = mmap(NULL, MIB, PROT_READ | PROT_WRITE,
+			     MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
+		test_must(madvise(cache, MIB, MADV_FREE) ? -errno : 0, "madvise");
+	}
+}
+
+/* Nothing under the region's lock can wait for reclaim, and yet this is no lack of memory. */
+TEST_F(cgroup, one_that_is_full_of_cache_has_room)
+{
+	enum { READS = 60000 };
+	static stmk_ref refs[READS];
+	struct stmk_region *region;
+	struct stmk_tx *tx;
+	uint64_t ref;
+
+	fill_with_cache(40 * MIB);
+	for (int i = 0; i < 500; i++)
+		ASSERT_EQ(0, raw_create(&self->slot, data, 2000, &ref));
+	ASSERT_EQ(0, raw_create(&self->slot, data, 4 * MIB, &ref));
+
+	region = test_region_open(NULL);
+	tx = test_tx_open(region);
+	counters_new(region, refs, READS, 0);
+	test_region_settle(region);
+	fill_with_cache(40 * MIB);
+	ASSERT_EQ(0, stmk_begin(tx, STMK_RESTART));
+	for (int i = 0; i < READS; i++)
+		counter_read(tx, refs[i]);
+	counter_step(tx, refs[0], 1);
+	EXPECT_EQ(0, stmk_commit(tx));
+	EXPECT_GT(guest_number(GROUP "memory.events", "max "), 0);
+	EXPECT_EQ(0, guest_number(GROUP "memory.events", "oom_kill "));
 }
 
 /* Fills both objects with the same byte, in commits whose own data takes ever more memory. */

@@ -81,6 +81,7 @@ TEST_F(isolation, nothing_of_the_kernel_or_of_another_region_shows)
 	static const char zeros[40000];
 	struct stmk_list_args list = { .records = (uintptr_t)out, .count = 1000 };
 	struct stmk_stat_args stat = { .counts = (uintptr_t)out, .size = 4096 };
+	const struct stmk_header *header;
 	struct raw_slot reader, writer;
 	uint64_t ref;
 
@@ -106,7 +107,9 @@ TEST_F(isolation, nothing_of_the_kernel_or_of_another_region_shows)
 	EXPECT_EQ(0, leaks_in(out, sizeof(out)));
 	EXPECT_EQ(0, leaks_in(reader.page, reader.bytes));
 	EXPECT_EQ(0, leaks_in(writer.page, writer.bytes));
-	EXPECT_EQ(0, leaks_in(raw_map_store(&self->region), self->region.args.store_bytes));
+	header = raw_map_store(&self->region);
+	EXPECT_EQ(0, leaks_in(header, header->table + header->table_bytes));
+	EXPECT_EQ(0, leaks_in((const char *)header + header->heap, header->heap_bytes));
 }
 
 TEST_F(isolation, a_page_that_was_given_back_reads_as_zeros)

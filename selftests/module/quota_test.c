@@ -15,12 +15,13 @@
 #define ALICE	7001
 #define BOB	7002
 
-enum { REGIONS, BYTES, FENCES, NR_PARAMETERS };
+enum { REGIONS, BYTES, FENCES, TOTAL, NR_PARAMETERS };
 
 static const char *const paths[NR_PARAMETERS] = {
 	GUEST_PARAMETERS "max_user_regions",
 	GUEST_PARAMETERS "max_user_bytes",
 	GUEST_PARAMETERS "max_user_fences",
+	GUEST_PARAMETERS "max_total_bytes",
 };
 
 static char data[16 * MIB];
@@ -92,6 +93,32 @@ TEST_F(quota, bytes_of_all_a_users_regions)
 	ASSERT_EQ(0, raw_commit(&in_a, STMK_OP_FREE, refs[0], NULL, 0));
 	ASSERT_EQ(0, raw_ioctl(a.fd, STMK_IOC_COLLECT, NULL));
 	EXPECT_EQ(0, raw_create(&in_b, data, large, &ref));
+}
+
+TEST_F(quota, bytes_of_all_users_together)
+{
+	size_t large = 256 * getpagesize();
+	struct raw_slot alices, bobs;
+	struct raw_region a, b;
+	uint64_t first, ref;
+	int count = 0, err;
+
+	EXPECT_LT(self->before[TOTAL], 2 * self->before[BYTES]);
+	limit(TOTAL, 8 * large);
+	ASSERT_EQ(0, raw_open(&a, NULL, 0, 0) ?: raw_slot_open(&a, &alices));
+	for (int i = 0; i < 5; i++)
+		ASSERT_EQ(0, raw_create(&alices, data, large, &first));
+	guest_become(BOB);
+	ASSERT_EQ(0, raw_open(&b, NULL, 0, 0) ?: raw_slot_open(&b, &bobs));
+	while (!(err = raw_create(&bobs, data, large, &ref)))
+		ASSERT_LT(++count, 8);
+	EXPECT_EQ(-EDQUOT, err);
+	EXPECT_EQ(2, count);
+
+	ASSERT_EQ(0, raw_begin(&alices, STMK_TX_RESTART));
+	ASSERT_EQ(0, raw_commit(&alices, STMK_OP_FREE, first, NULL, 0));
+	ASSERT_EQ(0, raw_ioctl(a.fd, STMK_IOC_COLLECT, NULL));
+	EXPECT_EQ(0, raw_create(&bobs, data, large, &ref));
 }
 
 TEST_F(quota, a_region_at_the_quota_can_be_emptied)

@@ -67,7 +67,7 @@
  * @mode:	 in: permission bits for a new region, 0 for 0600
  * @order:	 in: STMK_REGION_* for a new region; out: the region's
  * @id:		 out: tells this region from all others
- * @store_bytes: out: the length of the store's mapping
+ * @store_bytes: out: the length of a mapping of all the store that the region can grow to
  * @slot_bytes:	 out: the length of a slot's mapping
  * @layout:	 out: the version of the mapped pages' layout
  * @reserved:	 zero
@@ -303,6 +303,12 @@ struct stmk_sleep_args {
 	__u32 how;		/* STMK_SLEEP_* */
 };
 
+/* Changes max_bytes; only the region's owner may. EBUSY if what it holds would not fit. */
+struct stmk_resize_args {
+	__u64 max_bytes;
+	__u64 reserved;
+};
+
 /* New fields go at the end. */
 struct stmk_counts {
 	__u64 commits;
@@ -378,6 +384,7 @@ struct stmk_list_args {
 #define STMK_IOC_STAT		_IOW(STMK_IOC_MAGIC, 0x11, struct stmk_stat_args)
 #define STMK_IOC_GRAPH		_IOWR(STMK_IOC_MAGIC, 0x12, struct stmk_list_args)
 #define STMK_IOC_SLOT		_IOWR(STMK_IOC_MAGIC, 0x13, struct stmk_slot_args)
+#define STMK_IOC_RESIZE		_IOW(STMK_IOC_MAGIC, 0x1f, struct stmk_resize_args)
 
 /* On a region, for the slot whose number is the first field of the argument. */
 #define STMK_IOC_BEGIN		_IOWR(STMK_IOC_MAGIC, 0x20, struct stmk_begin_args)

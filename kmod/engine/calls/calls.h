@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
 /*
- * The ioctls on a slot, once their arguments have been checked. Each takes the lock, and
+ * The ioctls, once their arguments have been checked. Each takes the lock, and
  * calls the layers in turn: this is where a lower layer's need for a higher one is met.
  */
 #ifndef STMK_ENGINE_CALLS_CALLS_H
@@ -8,6 +8,7 @@
 
 #include "engine/state.h"
 
+int stmk_call_resize(struct stmk_engine *engine, u64 max_bytes);
 int stmk_call_begin(struct stmk_slot *slot, u32 mode, u64 *stamp);
 int stmk_call_read(struct stmk_slot *slot, struct stmk_read_args *args);
 int stmk_call_reserve(struct stmk_slot *slot, struct stmk_refs *refs);

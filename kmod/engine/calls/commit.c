@@ -6,6 +6,7 @@
 #include "engine/order/reorder.h"
 #include "engine/transaction/commit.h"
 #include "engine/transaction/conflict.h"
+#include "engine/transaction/supply.h"
 #include "engine/wait/lease.h"
 #include "engine/wait/sleep.h"
 #include "full.h"
@@ -35,6 +36,10 @@ static STMK_HOT int attempt(struct stmk_commit *commit)
 	ret = ret ?: take_turn(commit) ?: stmk_commit_try(commit);
 	if (unlikely(ret == STMK_NEEDS_REORDERING))
 		ret = stmk_reorder_commit(commit);
+	if (unlikely(commit->borrowed)) {
+		stmk_store_end_loan(&engine->store, commit->borrowed);
+		commit->borrowed = 0;
+	}
 	if (unlikely(ret))
 		stmk_stage_undo(commit);
 	else if (unlikely(!list_empty(&engine->slots.to_wake)))
@@ -42,9 +47,37 @@ static STMK_HOT int attempt(struct stmk_commit *commit)
 	return ret;
 }
 
+/* Goes on from an attempt that gave @err, while all that it lacks is memory that takes a sleep. */
+static int supply_and_attempt(struct stmk_commit *commit, int err)
+{
+	struct stmk_engine *engine = commit->slot->engine;
+
+	while (stmk_supply(engine, &err)) {
+		stmk_engine_unlock(engine);
+		err = attempt(commit);
+	}
+	return err;
+}
+
+/*
+ * An object's old and new versions exist together for a moment, and the headroom may be
+ * smaller than that. So a commit that does not grow the data may exceed max_bytes by up to
+ * one object, unless the reason why it does not fit is the versions that readers hold.
+ */
+static bool may_borrow(const struct stmk_commit *commit)
+{
+	const struct stmk_engine *engine = commit->slot->engine;
+	u64 bytes = stmk_stage_bytes(commit);
+
+	if (commit->use == STMK_USE_GROW || commit->slot->reserved.claims)
+		return false;
+	return bytes <= stmk_heap_round(stmk_version_bytes(STMK_OBJECT_MAX)) &&
+	       engine->collector.held_bytes < bytes / 2;
+}
+
 static int attempt_again(struct stmk_slot *slot, void *commit)
 {
-	return attempt(commit);
+	return supply_and_attempt(commit, attempt(commit));
 }
 
 /* A commit that adds no data tries the headroom first, unless that is running out. */
@@ -59,10 +92,13 @@ static noinline int attempt_in_full_region(struct stmk_commit *commit, int err)
 	};
 	struct stmk_staged *w;
 
+	err = supply_and_attempt(commit, err);
+	if (!stmk_out_of_room(err))
+		return err;
 	commit->use = stmk_stage_use(commit);
 	if (commit->use != STMK_USE_GROW && !stmk_collect_before_headroom(slot->engine)) {
 		stmk_engine_unlock(slot->engine);
-		err = attempt(commit);
+		err = attempt_again(slot, commit);
 	}
 	if (stmk_out_of_room(err) && !stmk_full_has_lost_reads(slot)) {
 		need.use = commit->use;
@@ -70,8 +106,16 @@ static noinline int attempt_in_full_region(struct stmk_commit *commit, int err)
 			need.bytes += w->write.op == STMK_OP_ADD ? 0 : w->write.size;
 		err = stmk_full_retry(&need, err);
 	}
+	if (err == -ENOSPC && !stmk_full_has_lost_reads(slot) && may_borrow(commit)) {
+		commit->use = STMK_USE_LOAN;
+		stmk_engine_unlock(slot->engine);
+		err = attempt_again(slot, commit);
+	}
 	if (stmk_out_of_room(err) && stmk_full_has_lost_reads(slot))
 		err = stmk_full_lost_reads(slot, commit->deadline);
+	/* Making room may have freed what a reader was holding past max_bytes. */
+	if (slot->engine->store.overdrawn)
+		stmk_store_trim(&slot->engine->store, 0);
 	return err;
 }
 
@@ -124,6 +168,9 @@ STMK_HOT int stmk_call_commit(struct stmk_slot *slot, struct stmk_commit_args *a
 		stmk_collect_defer(engine);
 	stmk_engine_unlock(engine);
 
+	/* Pays the loan back, by freeing the versions that the commit has replaced. */
+	if (unlikely(commit.use == STMK_USE_LOAN))
+		stmk_collect_all(engine, 0);
 	args->stamp = commit.stamp;
 	if (commit.stamp && args->placed)
 		stmk_stage_report(&commit, u64_to_user_ptr(args->placed));

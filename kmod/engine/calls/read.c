@@ -88,7 +88,7 @@ int stmk_call_read(struct stmk_slot *slot, struct stmk_read_args *args)
 		args->size = cell ? stmk_version(&engine->store, cell)->size : 0;
 		if (err != FORWARDED)
 			args->stamp = stmk_version_stamp(&engine->store, cell);
-		args->offset = stmk_cell_offset(&engine->store, cell);
+		args->offset = stmk_area_mapped(&engine->store.heap, stmk_cell_offset(cell));
 		if (!peek)
 			err = stmk_read_copy_out(slot, args, cell, err == FORWARDED);
 	}

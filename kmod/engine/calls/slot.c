@@ -9,6 +9,7 @@
 #include "engine/transaction/conflict.h"
 #include "engine/transaction/refs.h"
 #include "engine/transaction/slot.h"
+#include "engine/transaction/supply.h"
 #include "engine/wait/sleep.h"
 #include "full.h"
 #include "life.h"
@@ -33,18 +34,16 @@ static int attach(struct stmk_engine *engine, struct stmk_slot *slot)
 struct stmk_slot *stmk_slot_open(struct stmk_engine *engine, bool writable, u32 pid)
 {
 	struct stmk_slot *slot = stmk_slot_alloc(engine, writable, pid);
-	struct mem_cgroup *caller;
 	int err;
 
 	if (!slot)
 		return ERR_PTR(-ENOMEM);
 	stmk_sleeper_init(&slot->sleeper);
-	/* A read-only member must not hold the lock while it waits for its own cgroup's memory. */
-	caller = set_active_memcg(writable ? NULL : engine->memcg);
 	stmk_engine_lock(engine);
-	err = attach(engine, slot);
+	do {
+		err = attach(engine, slot);
+	} while (stmk_supply(engine, &err));
 	stmk_engine_unlock(engine);
-	set_active_memcg(caller);
 	if (!err)
 		return slot;
 	stmk_slot_free(slot);
@@ -142,7 +141,14 @@ int stmk_call_settle(struct stmk_slot *slot, u64 deadline)
 /* The gate is open whenever the lock is free, so with no flag this just waits for the gate. */
 void stmk_call_sync(struct stmk_slot *slot, u32 flags)
 {
+	int wanted = -ENOMEM;
+
+	/* A look cannot wait for memory, so long readers fetch what the last one went without. */
+	if (flags)
+		stmk_env_stock(slot->engine->store.env, 0);
 	stmk_engine_lock(slot->engine);
+	if (flags)
+		stmk_supply(slot->engine, &wanted);
 	if (flags & STMK_SYNC_DRAIN)
 		stmk_collect_look(slot->engine);
 	else if (flags & STMK_SYNC_ROOM)

@@ -141,6 +141,9 @@ void stmk_collect_trim(struct stmk_engine *engine, unsigned long keep)
 {
 	while (stmk_store_trim(&engine->store, keep))
 		stmk_engine_relax(engine);
+	stmk_engine_unlock(engine);
+	stmk_env_release_pages(engine->store.env);
+	stmk_engine_lock(engine);
 }
 
 void stmk_collect_all(struct stmk_engine *engine, unsigned int look_flags)

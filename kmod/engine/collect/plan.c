@@ -21,15 +21,15 @@ int stmk_plan_reserve(struct stmk_engine *engine, u32 nr_slots)
 	struct stmk_plan *plan = &engine->collector.plan;
 
 	stmk_assert_locked(engine);
-	return stmk_vec_reserve(&plan->stamps, 2 * nr_slots - plan->stamps.len) ?:
-	       stmk_vec_reserve(&plan->followers, nr_slots - plan->followers.len);
+	return stmk_vec_reserve(&engine->lock, &plan->stamps, 2 * nr_slots - plan->stamps.len) ?:
+	       stmk_vec_reserve(&engine->lock, &plan->followers, nr_slots - plan->followers.len);
 }
 
 void stmk_plan_destroy(struct stmk_plan *plan)
 {
-	stmk_vec_free(&plan->stamps);
-	stmk_vec_free(&plan->followers);
-	stmk_vec_free(&plan->bits);
+	stmk_vec_free(NULL, &plan->stamps);
+	stmk_vec_free(NULL, &plan->followers);
+	stmk_vec_free(NULL, &plan->bits);
 }
 
 static u64 mix(u64 hash, u64 value)
@@ -77,7 +77,8 @@ static bool fill_bits(struct stmk_engine *engine, const struct stmk_walk *walk,
 	unsigned long *bits;
 	u32 i;
 
-	if (count > 2 * STMK_BUDGET_NODES || stmk_vec_reserve(&plan->bits, BITS_TO_LONGS(count)))
+	if (count > 2 * STMK_BUDGET_NODES ||
+	    stmk_vec_reserve(&engine->lock, &plan->bits, BITS_TO_LONGS(count)))
 		return false;
 	bits = plan->bits.at + plan->bits.len;
 	bitmap_zero(bits, count);

@@ -8,7 +8,7 @@
 
 static struct stmk_forwarding *create(void)
 {
-	struct stmk_forwarding *all = kvcalloc(1, sizeof(*all), STMK_GFP);
+	struct stmk_forwarding *all = kzalloc(sizeof(*all), STMK_GFP_LOCKED);
 
 	if (!all)
 		return NULL;
@@ -29,7 +29,7 @@ struct stmk_forwarder *stmk_depend_join(struct stmk_slot *slot)
 		return slot->forwarder;
 	all = engine->forwarding ?: create();
 	engine->forwarding = all;
-	tx = all && ~all->members ? kzalloc(sizeof(*tx), STMK_GFP) : NULL;
+	tx = all && ~all->members ? kzalloc(sizeof(*tx), STMK_GFP_LOCKED) : NULL;
 	if (!tx)
 		return NULL;
 	tx->slot = slot;

@@ -40,7 +40,7 @@ static struct stmk_access *get_access(struct stmk_forwarder *tx, u64 ref)
 
 	if (access || all->nr_accesses >= STMK_ACCESSES)
 		return access;
-	access = kzalloc(sizeof(*access), STMK_GFP);
+	access = kzalloc(sizeof(*access), STMK_GFP_LOCKED);
 	if (!access)
 		return NULL;
 	access->owner = tx;
@@ -173,14 +173,14 @@ static bool writes_offer(const struct stmk_commit *commit, const struct stmk_sta
 			 const struct stmk_offer *offer)
 {
 	const struct stmk_store *store = &commit->slot->engine->store;
-	u64 data = stmk_version_data(store, offer->cell);
+	u64 data = stmk_version_data(offer->cell);
 
 	if (w->write.op == STMK_OP_ADD || stmk_version(store, offer->cell)->size != w->write.size)
 		return false;
 	if (commit->bounced)
 		return stmk_store_holds(store, data, commit->slot->staging.bounce + w->bounce,
 					w->write.size);
-	return stmk_store_same(store, data, stmk_version_data(store, w->cell), w->write.size);
+	return stmk_store_same(store, data, stmk_version_data(w->cell), w->write.size);
 }
 
 /* Takes a published value back, and dooms those that took it. */
@@ -208,7 +208,7 @@ static void make_offer(struct stmk_access *mine, struct stmk_staged *w)
 
 	if (!w->cell || tx->offered + w->write.size > OFFERED_MAX)
 		return;
-	mine->offer = kzalloc(sizeof(*mine->offer), STMK_GFP);
+	mine->offer = kzalloc(sizeof(*mine->offer), STMK_GFP_LOCKED);
 	if (!mine->offer)
 		return;
 	swap(mine->offer->cell, w->cell);
@@ -452,5 +452,5 @@ int stmk_forward_after_commit(struct stmk_commit *commit, int err)
 /* Every slot has been closed, so no transaction is left. */
 void stmk_forward_destroy(struct stmk_engine *engine)
 {
-	kvfree(engine->forwarding);
+	kfree(engine->forwarding);
 }

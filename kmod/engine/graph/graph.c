@@ -19,8 +19,8 @@ void stmk_graph_init(struct stmk_graph *graph, struct stmk_heap *heap, bool real
 void stmk_graph_destroy(struct stmk_graph *graph)
 {
 	stmk_readers_destroy(&graph->readers);
-	stmk_vec_free(&graph->nodes);
-	stmk_vec_free(&graph->writers);
+	stmk_vec_free(NULL, &graph->nodes);
+	stmk_vec_free(NULL, &graph->writers);
 }
 
 void stmk_node_init(const struct stmk_graph *graph, struct stmk_node *node, u64 began, u32 mode,
@@ -47,7 +47,7 @@ int stmk_graph_add_node(struct stmk_graph *graph, const struct stmk_node *node, 
 	stmk_graph_assert_locked(graph);
 	if (!live && (graph->nodes.len >= STMK_BUDGET_NODES || stmk_graph_over_share(graph)))
 		return -E2BIG;
-	err = stmk_vec_reserve(&graph->nodes, 1);
+	err = stmk_vec_reserve(graph->heap->store->lock, &graph->nodes, 1);
 	if (!err)
 		err = stmk_heap_alloc(graph->heap, STMK_NODE_BYTES,
 				      live ? STMK_USE_LIVE : STMK_USE_REPLACE, cell);
@@ -111,7 +111,7 @@ u64 stmk_graph_drop_read(struct stmk_graph *graph, struct stmk_node *node)
 /* Writers are added in the order of their stamps. */
 int stmk_graph_add_writer(struct stmk_graph *graph, u32 cell)
 {
-	int err = stmk_vec_reserve(&graph->writers, 1);
+	int err = stmk_vec_reserve(graph->heap->store->lock, &graph->writers, 1);
 
 	stmk_graph_assert_locked(graph);
 	if (!err)
@@ -368,6 +368,5 @@ bool stmk_graph_reap(struct stmk_graph *graph, u64 budget)
 		graph->dropped = node->next;
 		stmk_heap_free(graph->heap, cell, STMK_NODE_BYTES);
 	}
-	stmk_readers_shrink(&graph->readers);
 	return false;
 }

@@ -169,7 +169,7 @@ void stmk_windows_add(struct stmk_windows *windows, u64 from, u64 until);
 void stmk_graph_prune(struct stmk_graph *graph, const struct stmk_windows *windows);
 bool stmk_graph_reap(struct stmk_graph *graph, u64 budget);
 
-#define stmk_graph_assert_locked(graph)	lockdep_assert_held((graph)->heap->store->lock)
+#define stmk_graph_assert_locked(graph)	stmk_lock_assert_held((graph)->heap->store->lock)
 
 static inline struct stmk_node *stmk_node(const struct stmk_graph *graph, u32 cell)
 {

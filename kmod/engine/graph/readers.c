@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+/*
+ * The table grows by linear hashing: each new read may split one bucket, and so no step
+ * passes more than one chain, however large the table is.
+ */
 #include "readers.h"
 
-#define MIN_BITS	8
-#define MAX_BITS	24
+#define BUCKETS_MAX	(1U << 24)
 #define ROW		32
 /* How far into a bucket to look for the same read. A repeat that is missed only takes room. */
 #define REPEAT_DEPTH	8
@@ -13,11 +16,29 @@ void stmk_readers_init(struct stmk_readers *readers, struct stmk_heap *heap)
 	readers->seed = get_random_u64() | 1;
 }
 
+/* @lock is the region's if the caller holds it, and else NULL. */
+static void free_segments(struct stmk_readers *readers, struct stmk_lock *lock)
+{
+	while (readers->segments.len)
+		kfree(readers->segments.at[--readers->segments.len]);
+	stmk_vec_free(lock, &readers->segments);
+	readers->nr_buckets = 0;
+}
+
 void stmk_readers_destroy(struct stmk_readers *readers)
 {
-	kvfree(readers->buckets);
-	readers->buckets = NULL;
-	readers->bits = 0;
+	free_segments(readers, NULL);
+}
+
+static u32 *bucket_at(const struct stmk_readers *readers, u32 index)
+{
+	return readers->segments.at[index / STMK_SEGMENT] + index % STMK_SEGMENT;
+}
+
+/* The bucket that the one at @index is split from: the same number without its top bit. */
+static u32 parent(u32 index)
+{
+	return index ^ 1U << (fls(index) - 1);
 }
 
 static struct stmk_reader *reader_at(const struct stmk_readers *readers, u32 cell)
@@ -29,8 +50,9 @@ static struct stmk_reader *reader_at(const struct stmk_readers *readers, u32 cel
 static u32 *bucket(const struct stmk_readers *readers, u64 ref, u64 stamp)
 {
 	u64 hash = (ref / ROW + stamp * (readers->seed >> 1)) * readers->seed;
+	u32 index = (hash_64(hash ^ hash >> 32, 32) ^ ref % ROW) & readers->mask;
 
-	return &readers->buckets[hash_64(hash ^ hash >> 32, readers->bits) ^ ref % ROW];
+	return bucket_at(readers, index < readers->nr_buckets ? index : parent(index));
 }
 
 static void link_reader(struct stmk_readers *readers, u32 cell)
@@ -45,26 +67,56 @@ static void link_reader(struct stmk_readers *readers, u32 cell)
 	*first = cell;
 }
 
-static int resize(struct stmk_readers *readers, unsigned int bits)
+/* Changes the number of buckets, and moves the reads in bucket @index to where they now belong. */
+static void rehash(struct stmk_readers *readers, u32 index, u32 nr_buckets)
 {
-	u32 *old = readers->buckets, *grown = kvcalloc(1U << bits, sizeof(u32), STMK_GFP);
-	u32 nr_old = old ? 1U << readers->bits : 0, i, cell, next;
+	u32 *first = bucket_at(readers, index), cell = *first, newer;
 
-	if (!grown)
-		return -ENOMEM;
-	readers->buckets = grown;
-	readers->bits = bits;
-	readers->grow_at = 1U << bits;
-	for (i = 0; i < nr_old; i++) {
-		for (cell = old[i]; cell; cell = next) {
-			next = reader_at(readers, cell)->next;
-			link_reader(readers, cell);
-		}
-		if (!(i % 4096))
-			cond_resched();
+	*first = 0;
+	readers->nr_buckets = nr_buckets;
+	readers->mask = (1U << fls(nr_buckets - 1)) - 1;
+	/* Oldest first, so that the newest reads stay at the front, where is_repeat() looks. */
+	while (cell && reader_at(readers, cell)->next)
+		cell = reader_at(readers, cell)->next;
+	for (; cell; cell = newer) {
+		newer = reader_at(readers, cell)->prev;
+		link_reader(readers, cell);
 	}
-	kvfree(old);
+}
+
+static int add_segment(struct stmk_readers *readers)
+{
+	u32 *segment;
+
+	if (stmk_vec_reserve(readers->heap->store->lock, &readers->segments, 1))
+		return -ENOMEM;
+	segment = kcalloc(STMK_SEGMENT, sizeof(*segment), STMK_GFP_LOCKED);
+	if (!segment)
+		return -ENOMEM;
+	*stmk_vec_push(&readers->segments) = segment;
 	return 0;
+}
+
+static int grow(struct stmk_readers *readers)
+{
+	u32 new = readers->nr_buckets;
+
+	if (new % STMK_SEGMENT == 0 && add_segment(readers))
+		return -ENOMEM;
+	if (new)
+		rehash(readers, parent(new), new + 1);
+	else
+		rehash(readers, 0, STMK_SEGMENT);
+	return 0;
+}
+
+static void shrink(struct stmk_readers *readers)
+{
+	u32 last = readers->nr_buckets - 1;
+
+	rehash(readers, last, last);
+	if (last % STMK_SEGMENT == 0)
+		kfree(readers->segments.at[--readers->segments.len]);
 }
 
 static bool is_repeat(const struct stmk_readers *readers, const struct stmk_log_entry *read,
@@ -91,18 +143,14 @@ int stmk_readers_add(struct stmk_readers *readers, const struct stmk_log_entry *
 	u32 cell;
 	int err;
 
-	lockdep_assert_held(readers->heap->store->lock);
-	if (!readers->buckets && resize(readers, MIN_BITS))
+	stmk_lock_assert_held(readers->heap->store->lock);
+	if (!readers->nr_buckets && grow(readers))
 		return -ENOMEM;
 	if (is_repeat(readers, read, node))
 		return 0;
-	/*
-	 * Growing can fail just because the caller is being killed, so go on with the buckets
-	 * that there are. A failed allocation is slow, so do not try again at once.
-	 */
-	if (readers->count >= readers->grow_at && readers->bits < MAX_BITS &&
-	    resize(readers, readers->bits + 2))
-		readers->grow_at = readers->count + readers->count / 4;
+	/* If the table cannot grow, its chains just get longer. */
+	if (readers->count >= readers->nr_buckets && readers->nr_buckets < BUCKETS_MAX)
+		grow(readers);
 	err = stmk_heap_alloc(readers->heap, sizeof(*reader), use, &cell);
 	if (err)
 		return err;
@@ -123,7 +171,7 @@ void stmk_readers_remove(struct stmk_readers *readers, u32 *list)
 	u32 cell = *list;
 	struct stmk_reader *reader = reader_at(readers, cell);
 
-	lockdep_assert_held(readers->heap->store->lock);
+	stmk_lock_assert_held(readers->heap->store->lock);
 	if (reader->prev)
 		reader_at(readers, reader->prev)->next = reader->next;
 	else
@@ -133,16 +181,11 @@ void stmk_readers_remove(struct stmk_readers *readers, u32 *list)
 	*list = reader->next_read;
 	stmk_heap_free(readers->heap, cell, sizeof(*reader));
 	readers->count--;
-}
-
-/* Fits the buckets to what is left. A failure leaves them as they are, which does no harm. */
-void stmk_readers_shrink(struct stmk_readers *readers)
-{
-	lockdep_assert_held(readers->heap->store->lock);
+	/* A table that has far too many buckets loses four with each read, until it fits. */
+	while (readers->nr_buckets > max_t(u64, 4 * readers->count, STMK_SEGMENT))
+		shrink(readers);
 	if (!readers->count)
-		stmk_readers_destroy(readers);
-	else if (readers->bits > MIN_BITS + 4 && !(readers->count >> (readers->bits - 6)))
-		resize(readers, readers->bits - 4);
+		free_segments(readers, readers->heap->store->lock);
 }
 
 const struct stmk_reader *stmk_readers_next(const struct stmk_readers *readers, u64 ref, u64 stamp,
@@ -151,12 +194,12 @@ const struct stmk_reader *stmk_readers_next(const struct stmk_readers *readers, 
 	const struct stmk_reader *reader;
 	u32 cell;
 
-	lockdep_assert_held(readers->heap->store->lock);
+	stmk_lock_assert_held(readers->heap->store->lock);
 	if (!readers->count)
 		return NULL;
 	/* Nothing but the region's size bounds the readers of one version. */
 	if (after)
-		cond_resched();
+		stmk_lock_breathe(readers->heap->store->lock);
 	for (cell = after ? after->next : *bucket(readers, ref, stamp); cell; cell = reader->next) {
 		reader = reader_at(readers, cell);
 		if (reader->ref == ref && reader->stamp == stamp)

@@ -15,14 +15,25 @@ struct stmk_reader {
 	u32 prev;
 };
 
-/* Guarded by the region's lock. */
+/* Buckets in one allocation, which is also the fewest that a table has. */
+#define STMK_SEGMENT	256
+
+/**
+ * struct stmk_readers - a hash table of reads; guarded by the region's lock
+ * @heap:       where the reads are
+ * @segments:   the buckets, each of which has the cell of its first read
+ * @nr_buckets: how many are in use; 0 while there is no read
+ * @mask:       all ones, for as many bits as a bucket's number has
+ * @count:      how many reads there are
+ * @seed:       a log can name any ref, so collisions must be hard to make
+ */
 struct stmk_readers {
 	struct stmk_heap *heap;
-	u32 *buckets;
-	unsigned int bits;
+	STMK_DECLARE_VEC(u32 *, segments);
+	u32 nr_buckets;
+	u32 mask;
 	u64 count;
-	u64 grow_at;	/* the count at which to try for more buckets */
-	u64 seed;	/* a log can name any ref, so collisions must be hard to make */
+	u64 seed;
 };
 
 void stmk_readers_init(struct stmk_readers *readers, struct stmk_heap *heap);
@@ -31,7 +42,6 @@ int stmk_readers_add(struct stmk_readers *readers, const struct stmk_log_entry *
 		     enum stmk_use use, u32 *list);
 void stmk_readers_remove(struct stmk_readers *readers, u32 *list);
 bool stmk_readers_have(const struct stmk_readers *readers, u64 ref, u64 stamp, u32 node);
-void stmk_readers_shrink(struct stmk_readers *readers);
 const struct stmk_reader *stmk_readers_next(const struct stmk_readers *readers, u64 ref, u64 stamp,
 					    const struct stmk_reader *after);
 
@@ -40,7 +50,7 @@ const struct stmk_reader *stmk_readers_next(const struct stmk_readers *readers, 
 
 static inline u64 stmk_readers_bytes(const struct stmk_readers *readers)
 {
-	return readers->buckets ? sizeof(u32) << readers->bits : 0;
+	return (u64)readers->segments.len * STMK_SEGMENT * sizeof(u32);
 }
 
 #endif

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "engine/collect/collect.h"
+#include "engine/transaction/supply.h"
 #include "scan.h"
 
 /* How many bytes one call fetches, and how many of the table's pages one call may add. */
@@ -46,8 +47,11 @@ int stmk_scan_raise(struct stmk_engine *engine, struct stmk_scan_args *args)
 	if (copy_from_user(generations, u64_to_user_ptr(args->records), args->count * sizeof(u32)))
 		return -EFAULT;
 	stmk_engine_lock(engine);
-	for (i = 0; i < args->count && !err; i++)
-		err = stmk_table_raise(&engine->table, args->next++, generations[i]);
+	for (i = 0; i < args->count && !err; i++, args->next++) {
+		do {
+			err = stmk_table_raise(&engine->table, args->next, generations[i]);
+		} while (stmk_supply(engine, &err));
+	}
 	stmk_collect_defer(engine);
 	stmk_engine_unlock(engine);
 	return err;

@@ -44,65 +44,65 @@ u32 stmk_heap_round(u32 size)
 	return ALIGN(size, 1U << (fls(size - 1) - 3));
 }
 
-int stmk_heap_init(struct stmk_heap *heap, struct stmk_store *store)
+/* The heap has no pages until range.c gives it some. */
+void stmk_heap_init(struct stmk_heap *heap, struct stmk_store *store)
 {
 	int i;
 
 	heap->store = store;
 	for (i = 0; i < STMK_HEAP_CLASSES; i++)
 		INIT_LIST_HEAD(&heap->partial[i]);
-	heap->taken = kvcalloc(BITS_TO_LONGS(store->max_pages), sizeof(long), STMK_GFP);
-	if (!heap->taken)
-		return -ENOMEM;
-	/* The first page stays a hole, so that cell 0 reads as an absent version. */
-	__set_bit(0, heap->taken);
-	return 0;
 }
 
 static struct stmk_page *heap_page(const struct stmk_heap *heap, unsigned long index)
 {
-	return stmk_page(heap->store, heap->store->heap + index);
+	return stmk_page(&heap->store->heap, index);
 }
 
 void stmk_heap_destroy(struct stmk_heap *heap)
 {
+	const struct stmk_runs *runs = &heap->runs;
+	const struct stmk_page *page;
 	struct stmk_span *span;
-	unsigned long i = 1;
+	unsigned long i = 0;
 
-	while (heap->taken) {
-		i = find_next_bit(heap->taken, heap->store->max_pages, i);
-		if (i == heap->store->max_pages)
-			break;
-		span = heap_page(heap, i)->span;
+	while ((i = find_next_bit(runs->taken, runs->nr_pages, i)) < runs->nr_pages) {
+		page = stmk_page_find(&heap->store->heap, i);
+		span = page ? page->span : NULL;
 		i += span ? span->pages : 1;
 		kfree(span);
 		cond_resched();
 	}
-	kvfree(heap->taken);
 }
 
-/* First fit, which keeps the heap low and reuses the pages that are still resident. */
+/*
+ * First fit, which keeps the heap low and reuses the pages that are still resident. If no
+ * hole is large enough, the heap takes more addresses: holes cost no memory.
+ */
 static noinline long get_run(struct stmk_heap *heap, unsigned long count, enum stmk_use use)
 {
-	unsigned long size = heap->store->max_pages, first;
+	struct stmk_store *store = heap->store;
+	long first;
 	int err;
 
-	heap->first_free = find_next_zero_bit(heap->taken, size, heap->first_free);
-	first = bitmap_find_next_zero_area(heap->taken, size, heap->first_free, count, 0);
-	if (first + count > size)
+	if (store->nr_used + count > stmk_store_limit(store, use))
 		return -ENOSPC;
-	err = stmk_store_get(heap->store, heap->store->heap + first, count, use);
+	first = stmk_runs_find(&heap->runs, count);
+	if (first < 0 && heap->runs.nr_pages < store->range) {
+		store->lock->wants.range = true;
+		return -ENOMEM;
+	}
+	err = first < 0 ? first : stmk_store_get(store, &store->heap, first, count, use);
 	if (err)
 		return err;
-	bitmap_set(heap->taken, first, count);
+	stmk_runs_mark(&heap->runs, first, count, true);
 	return first;
 }
 
 static noinline void put_run(struct stmk_heap *heap, unsigned long first, unsigned long count)
 {
-	bitmap_clear(heap->taken, first, count);
-	heap->first_free = min(heap->first_free, first);
-	stmk_store_put(heap->store, heap->store->heap + first, count);
+	stmk_runs_mark(&heap->runs, first, count, false);
+	stmk_store_put(heap->store, &heap->store->heap, first, count);
 }
 
 static void set_span(struct stmk_heap *heap, const struct stmk_span *span, struct stmk_span *to)
@@ -122,7 +122,7 @@ static noinline int add_span(struct stmk_heap *heap, u32 size, enum stmk_use use
 	/* The fewest pages that waste no more than an eighth. */
 	while (bytes % size > bytes / 8)
 		bytes += PAGE_SIZE;
-	span = kzalloc(struct_size(span, free, BITS_TO_LONGS(bytes / size)), STMK_GFP);
+	span = kzalloc(struct_size(span, free, BITS_TO_LONGS(bytes / size)), STMK_GFP_LOCKED);
 	if (!span)
 		return -ENOMEM;
 	first = get_run(heap, bytes >> PAGE_SHIFT, use);
@@ -183,7 +183,7 @@ int stmk_heap_alloc(struct stmk_heap *heap, u32 size, enum stmk_use use, u32 *ce
 {
 	long ret;
 
-	lockdep_assert_held(heap->store->lock);
+	stmk_lock_assert_held(heap->store->lock);
 	size = stmk_heap_round(size);
 	if (likely(size <= STMK_HEAP_SMALL_MAX)) {
 		ret = alloc_small(heap, size, use, cell);
@@ -220,7 +220,7 @@ STMK_HOT int stmk_heap_alloc_at(struct stmk_heap *heap, struct stmk_heap_cursor 
 {
 	struct stmk_span *span = cursor->removed == heap->removed ? cursor->span : NULL;
 
-	lockdep_assert_held(heap->store->lock);
+	stmk_lock_assert_held(heap->store->lock);
 	size = stmk_heap_round(size);
 	if (unlikely(!span || span->size != size || span->used == span->cells)) {
 		if (size > STMK_HEAP_SMALL_MAX || list_empty(&heap->partial[size_class(size)]) ||
@@ -237,11 +237,11 @@ STMK_HOT int stmk_heap_alloc_at(struct stmk_heap *heap, struct stmk_heap_cursor 
  * Takes a free cell of a larger class, which may cross a page. When objects shrink in a
  * full region, their old cells become free, but there is no page for their new class.
  */
-bool stmk_heap_borrow(struct stmk_heap *heap, u32 size, u32 *cell)
+bool stmk_heap_take_larger(struct stmk_heap *heap, u32 size, u32 *cell)
 {
 	unsigned int class;
 
-	lockdep_assert_held(heap->store->lock);
+	stmk_lock_assert_held(heap->store->lock);
 	size = stmk_heap_round(size);
 	for (class = size_class(size); class < STMK_HEAP_CLASSES; class++) {
 		if (list_empty(&heap->partial[class]))
@@ -266,7 +266,7 @@ void stmk_heap_free(struct stmk_heap *heap, u32 cell, u32 size)
 {
 	struct stmk_span *span;
 
-	lockdep_assert_held(heap->store->lock);
+	stmk_lock_assert_held(heap->store->lock);
 	size = stmk_heap_round(size);
 	heap->bytes -= size;
 	if (size > STMK_HEAP_SMALL_MAX) {

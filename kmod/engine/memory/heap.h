@@ -3,6 +3,7 @@
 #ifndef STMK_ENGINE_MEMORY_HEAP_H
 #define STMK_ENGINE_MEMORY_HEAP_H
 
+#include "runs.h"
 #include "store.h"
 
 #define STMK_HEAP_SMALL_MAX	16384
@@ -11,8 +12,7 @@
 /* Guarded by the region's lock. */
 struct stmk_heap {
 	struct stmk_store *store;
-	unsigned long *taken;		/* a bit for each page of the heap */
-	unsigned long first_free;	/* none before it is free */
+	struct stmk_runs runs;
 	u64 removed;			/* how many spans were ever removed */
 	struct list_head partial[STMK_HEAP_CLASSES];
 	u64 bytes;			/* in allocated cells; last, as every commit writes it */
@@ -27,13 +27,13 @@ struct stmk_heap_cursor {
 	u64 removed;			/* @span exists while this equals the heap's count */
 };
 
-int stmk_heap_init(struct stmk_heap *heap, struct stmk_store *store);
+void stmk_heap_init(struct stmk_heap *heap, struct stmk_store *store);
 void stmk_heap_destroy(struct stmk_heap *heap);
 u32 stmk_heap_round(u32 size);
 int stmk_heap_alloc(struct stmk_heap *heap, u32 size, enum stmk_use use, u32 *cell);
 int stmk_heap_alloc_at(struct stmk_heap *heap, struct stmk_heap_cursor *cursor, u32 size,
 		       enum stmk_use use, u32 *cell);
-bool stmk_heap_borrow(struct stmk_heap *heap, u32 size, u32 *cell);
+bool stmk_heap_take_larger(struct stmk_heap *heap, u32 size, u32 *cell);
 void stmk_heap_free(struct stmk_heap *heap, u32 cell, u32 size);
 
 #endif

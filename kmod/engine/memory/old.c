@@ -7,7 +7,7 @@ int stmk_old_add_spares(struct stmk_old *old, u32 count)
 	struct stmk_chunk *chunk;
 
 	for (; old->nr_spare < count; old->nr_spare++) {
-		chunk = kmalloc(sizeof(*chunk), STMK_GFP);
+		chunk = kmalloc(sizeof(*chunk), STMK_GFP_LOCKED);
 		if (!chunk)
 			return -ENOMEM;
 		chunk->next = old->spare;

@@ -4,47 +4,37 @@
 /* A page that reaches the last generation gives no more refs. The next is the name buckets'. */
 static_assert(STMK_GENERATION_MAX + 1 == STMK_NAME_REF(0) >> 32);
 
-int stmk_table_init(struct stmk_table *table, struct stmk_store *store)
+/* The table has no pages until range.c gives it some. */
+void stmk_table_init(struct stmk_table *table, struct stmk_store *store)
 {
 	table->store = store;
+	table->area = &store->table;
 	table->untouched = STMK_NAME_BUCKETS;
-	table->nr_pages = store->heap - store->table;
-	table->full = kvcalloc(BITS_TO_LONGS(table->nr_pages), sizeof(long), STMK_GFP);
-	if (!table->full)
-		return -ENOMEM;
-	bitmap_set(table->full, 0, STMK_NAME_BUCKETS / STMK_ENTRIES_PER_PAGE);
-	return 0;
-}
-
-void stmk_table_destroy(struct stmk_table *table)
-{
-	kvfree(table->full);
 }
 
 struct stmk_page *stmk_table_get_page(struct stmk_table *table, unsigned long nr,
 				      enum stmk_use use)
 {
-	unsigned long index = table->store->table + nr;
-	struct stmk_page *page = stmk_page_find(table->store, index);
+	struct stmk_page *page = stmk_page_find(table->area, nr);
 	int err;
 
-	lockdep_assert_held(table->store->lock);
+	stmk_lock_assert_held(table->store->lock);
 	if (page && page->used)
 		return page;
-	err = stmk_store_get(table->store, index, 1, use);
+	err = stmk_store_get(table->store, table->area, nr, 1, use);
 	if (err)
 		return ERR_PTR(err);
 	table->nr_used++;
-	return stmk_page(table->store, index);
+	return stmk_page(table->area, nr);
 }
 
 /* Gives the page up if none of its entries is taken. */
 void stmk_table_put_page(struct stmk_table *table, unsigned long nr)
 {
-	lockdep_assert_held(table->store->lock);
-	if (stmk_page(table->store, table->store->table + nr)->used)
+	stmk_lock_assert_held(table->store->lock);
+	if (stmk_page(table->area, nr)->used)
 		return;
-	stmk_store_put(table->store, table->store->table + nr, 1);
+	stmk_store_put(table->store, table->area, nr, 1);
 	table->nr_used--;
 }
 
@@ -74,15 +64,14 @@ static u32 reserve_in_page(struct stmk_table *table, struct stmk_page *page, uns
 /* Returns how many refs it reserved for @owner, or an error if there were none. */
 int stmk_table_reserve(struct stmk_table *table, u32 owner, u64 *refs, u32 count)
 {
+	unsigned long nr = STMK_NAME_BUCKETS / STMK_ENTRIES_PER_PAGE, end = table->area->nr_pages;
 	struct stmk_page *page;
-	unsigned long nr = 0;
 	u32 got = 0;
 
-	lockdep_assert_held(table->store->lock);
+	stmk_lock_assert_held(table->store->lock);
 	while (got < count) {
-		nr = find_next_zero_bit(table->full, table->nr_pages, nr);
-		page = nr < table->nr_pages ? stmk_table_get_page(table, nr, STMK_USE_GROW) :
-					      ERR_PTR(-ENOSPC);
+		nr = find_next_zero_bit(table->full, end, nr);
+		page = nr < end ? stmk_table_get_page(table, nr, STMK_USE_GROW) : ERR_PTR(-ENOSPC);
 		if (IS_ERR(page))
 			return got ?: PTR_ERR(page);
 		got += reserve_in_page(table, page, nr, owner, refs + got, count - got);
@@ -95,7 +84,7 @@ int stmk_table_prepare_name(struct stmk_table *table, u64 ref)
 {
 	struct stmk_page *page;
 
-	lockdep_assert_held(table->store->lock);
+	stmk_lock_assert_held(table->store->lock);
 	if (stmk_entry_value(table, ref))
 		return 0;
 	page = stmk_table_get_page(table, lower_32_bits(ref) / STMK_ENTRIES_PER_PAGE,
@@ -110,9 +99,9 @@ int stmk_table_prepare_name(struct stmk_table *table, u64 ref)
 void stmk_table_release(struct stmk_table *table, u32 index)
 {
 	unsigned long nr = index / STMK_ENTRIES_PER_PAGE;
-	struct stmk_page *page = stmk_page(table->store, table->store->table + nr);
+	struct stmk_page *page = stmk_page(table->area, nr);
 
-	lockdep_assert_held(table->store->lock);
+	stmk_lock_assert_held(table->store->lock);
 	WRITE_ONCE(*stmk_entry(table, index), 0);
 	if (page->generation != STMK_GENERATION_MAX)
 		__clear_bit(nr, table->full);

@@ -13,14 +13,13 @@
  */
 struct stmk_table {
 	struct stmk_store *store;
+	struct stmk_area *area;
 	unsigned long *full;	/* a bit for each page that has no ref to give */
-	unsigned long nr_pages;
 	unsigned long nr_used;	/* pages */
 	u32 untouched;		/* no ref has had this index, or a later one */
 };
 
-int stmk_table_init(struct stmk_table *table, struct stmk_store *store);
-void stmk_table_destroy(struct stmk_table *table);
+void stmk_table_init(struct stmk_table *table, struct stmk_store *store);
 int stmk_table_reserve(struct stmk_table *table, u32 owner, u64 *refs, u32 count);
 int stmk_table_prepare_name(struct stmk_table *table, u64 ref);
 void stmk_table_release(struct stmk_table *table, u32 index);
@@ -36,26 +35,33 @@ int stmk_table_claim(struct stmk_table *table, u32 owner, const u64 *refs, u32 c
 
 static inline u64 stmk_table_entries(const struct stmk_table *table)
 {
-	return (u64)table->nr_pages * STMK_ENTRIES_PER_PAGE;
+	/* Pairs with the release in range.c: a peek without the lock finds the larger array. */
+	return (u64)smp_load_acquire(&table->area->nr_pages) * STMK_ENTRIES_PER_PAGE;
 }
 
 /* For an index that is known to be taken. */
 static inline u64 *stmk_entry(const struct stmk_table *table, u32 index)
 {
-	return stmk_store_at(table->store, (table->store->table << PAGE_SHIFT) + 8ULL * index);
+	return stmk_area_at(table->area, 8ULL * index);
 }
 
 /* For any ref at all; NULL if it has no entry. Without the lock, only prefetch the result. */
 static inline const u64 *stmk_entry_peek(const struct stmk_table *table, u64 ref)
 {
-	u64 index = STMK_REF_INDEX(ref);
+	u64 index = STMK_REF_INDEX(ref), entries = stmk_table_entries(table);
 	const u64 *page;
 
-	if (index >= stmk_table_entries(table))
+	if (index >= entries)
 		return NULL;
-	index = array_index_nospec(index, stmk_table_entries(table));
-	page = stmk_page_peek(table->store, table->store->table + index / STMK_ENTRIES_PER_PAGE);
+	index = array_index_nospec(index, entries);
+	page = stmk_page_peek(table->area, index / STMK_ENTRIES_PER_PAGE);
 	return page ? page + index % STMK_ENTRIES_PER_PAGE : NULL;
+}
+
+/* Call before a commit first writes @ref's entry; see stmk_store_check_shown(). */
+static inline int stmk_entry_check_shown(const struct stmk_table *table, u64 ref)
+{
+	return stmk_store_check_shown(table->store, table->area, 8ULL * lower_32_bits(ref), 8);
 }
 
 static inline u64 stmk_entry_value(const struct stmk_table *table, u64 ref)

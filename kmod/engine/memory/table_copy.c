@@ -17,7 +17,7 @@ u32 stmk_table_refs(const struct stmk_table *table, u64 *next, u64 *refs, u32 ro
 	u32 end = min(index + SCAN_STEP, table->untouched);
 	u64 entry;
 
-	lockdep_assert_held(table->store->lock);
+	stmk_lock_assert_held(table->store->lock);
 	for (; index < end && count < room; index++) {
 		entry = stmk_entry_value(table, index);
 		if (!(entry & STMK_REF_INVALID) && lower_32_bits(entry))
@@ -34,9 +34,9 @@ u32 stmk_table_generations(const struct stmk_table *table, u64 *next, u32 *gener
 	u32 span = min_t(u64, *next, end), count = 0;
 	const struct stmk_page *page;
 
-	lockdep_assert_held(table->store->lock);
+	stmk_lock_assert_held(table->store->lock);
 	for (; span < end && count < room; span++) {
-		page = stmk_page_find(table->store, table->store->table + span / SPANS_PER_PAGE);
+		page = stmk_page_find(table->area, span / SPANS_PER_PAGE);
 		generations[count++] = page ? page->generation : 0;
 	}
 	*next = span < end ? span : 0;
@@ -55,12 +55,12 @@ int stmk_table_raise(struct stmk_table *table, u64 span, u32 generation)
 	struct stmk_page *page;
 	u32 nr;
 
-	lockdep_assert_held(table->store->lock);
+	stmk_lock_assert_held(table->store->lock);
 	if (generation > STMK_GENERATION_MAX)
 		return -EINVAL;
-	if (span >= table->nr_pages * SPANS_PER_PAGE)
+	if (span >= table->area->nr_pages * SPANS_PER_PAGE)
 		return -ENOSPC;
-	nr = array_index_nospec((u32)span / SPANS_PER_PAGE, table->nr_pages);
+	nr = array_index_nospec((u32)span / SPANS_PER_PAGE, table->area->nr_pages);
 	/* This makes the page's leaf, which keeps the generation after the page has gone again. */
 	page = stmk_table_get_page(table, nr, STMK_USE_LIVE);
 	if (IS_ERR(page))
@@ -99,7 +99,7 @@ int stmk_table_claim(struct stmk_table *table, u32 owner, const u64 *refs, u32 c
 {
 	int got, err;
 
-	lockdep_assert_held(table->store->lock);
+	stmk_lock_assert_held(table->store->lock);
 	for (got = 0; got < count; got++) {
 		err = claim(table, owner, refs[got]);
 		if (err)

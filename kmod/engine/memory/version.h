@@ -23,7 +23,7 @@ static inline struct stmk_trailer *stmk_trailer_of(const struct stmk_store *stor
 
 	if (likely(stmk_within_page(version, at + sizeof(struct stmk_trailer))))
 		return (void *)version + at;
-	return stmk_store_at(store, stmk_cell_offset(store, cell) + at);
+	return stmk_area_at(&store->heap, stmk_cell_offset(cell) + at);
 }
 
 static inline struct stmk_trailer *stmk_trailer(const struct stmk_store *store, u32 cell)
@@ -31,9 +31,9 @@ static inline struct stmk_trailer *stmk_trailer(const struct stmk_store *store, 
 	return stmk_trailer_of(store, cell, stmk_version(store, cell));
 }
 
-static inline u64 stmk_version_data(const struct stmk_store *store, u32 cell)
+static inline u64 stmk_version_data(u32 cell)
 {
-	return stmk_cell_offset(store, cell) + sizeof(struct stmk_version);
+	return stmk_cell_offset(cell) + sizeof(struct stmk_version);
 }
 
 /* What a version of @size bytes asks of the heap. */

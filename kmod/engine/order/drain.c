@@ -271,7 +271,7 @@ void stmk_drain_live(struct stmk_look *look)
 		set_active_memcg(caller);
 		if (slot->scan.new_reads)
 			since = min(since, max(slot->tracked.node->began, engine->journal.looked));
-		cond_resched();
+		stmk_lock_breathe(&engine->lock);
 	}
 	for (stamp = since + 1; stamp <= engine->clock; stamp++)
 		for (i = commit_at(engine, stamp)->writes; i < writes_end(engine, stamp); i++)
@@ -415,7 +415,7 @@ void stmk_drain_finished(struct stmk_look *look)
 	stmk_for_each_slot(slot, engine) {
 		if (slot->writable && !look->strict)
 			drain_slot_finished(look, slot, &new);
-		cond_resched();
+		stmk_lock_breathe(&engine->lock);
 	}
 	for (stamp = first; stamp <= last && !look->strict; stamp++)
 		must(look, link_writer(engine, stamp));

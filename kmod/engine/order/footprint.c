@@ -16,7 +16,7 @@ static void set_bits(struct stmk_footprint *footprint, u32 word, u64 bits)
 	u32 part = word / STMK_FOOTPRINT_PART;
 
 	if (!footprint->parts[part] && !(footprint->lost & BIT(part)))
-		footprint->parts[part] = kcalloc(STMK_FOOTPRINT_PART, sizeof(u64), STMK_GFP);
+		footprint->parts[part] = kcalloc(STMK_FOOTPRINT_PART, sizeof(u64), STMK_GFP_LOCKED);
 	if (footprint->parts[part])
 		footprint->parts[part][word % STMK_FOOTPRINT_PART] |= bits;
 	else

@@ -130,5 +130,5 @@ void stmk_look_end(struct stmk_look *look)
 	stmk_yield_shed(engine, REAP_BATCH);
 	stmk_graph_reap(&engine->graph, REAP_BATCH + min_t(u64, 2 * look->reads, 4 * REAP_BATCH));
 	if (engine->journal.writes.room > 2 * STMK_JOURNAL_WRITES)
-		stmk_vec_free(&engine->journal.writes);
+		stmk_vec_free(&engine->lock, &engine->journal.writes);
 }

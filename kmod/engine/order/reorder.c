@@ -141,7 +141,7 @@ static enum verdict find_victims(struct search *search)
 				verdict = go_under(search, w) ?: check_followers(search);
 		}
 		verdict = verdict ?: check_followers(search);
-		cond_resched();
+		stmk_lock_breathe(&search->engine->lock);
 	}
 	return verdict;
 }
@@ -153,7 +153,7 @@ static enum verdict reserve(struct search *search)
 	struct stmk_log_entry read;
 	struct stmk_staged *w;
 
-	if (stmk_vec_reserve(&graph->writers, 1) ||
+	if (stmk_vec_reserve(&search->engine->lock, &graph->writers, 1) ||
 	    stmk_graph_reserve_edges(graph, search->edges, STMK_USE_REPLACE))
 		return OVER_BUDGET;
 	stmk_for_each_staged(w, search->commit) {

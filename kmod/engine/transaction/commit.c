@@ -109,9 +109,11 @@ static int place_one(struct stmk_commit *commit, struct stmk_staged *w)
 
 	if (write->op == STMK_OP_CREATE)
 		return !(write->ref & STMK_REF_INVALID) &&
-		       stmk_is_reserved(&engine->table, write->ref, commit->slot->id) ? 0 : -ESTALE;
+		       stmk_is_reserved(&engine->table, write->ref, commit->slot->id) ?
+		       stmk_entry_check_shown(&engine->table, write->ref) : -ESTALE;
 	if (write->op == STMK_OP_WRITE && STMK_IS_NAME_REF(write->ref))
-		return stmk_table_prepare_name(&engine->table, write->ref);
+		return stmk_table_prepare_name(&engine->table, write->ref) ?:
+		       stmk_entry_check_shown(&engine->table, write->ref);
 	if (!w->below)
 		return refuse_forgotten(commit, write);
 
@@ -162,8 +164,8 @@ static int prepare(struct stmk_commit *commit)
 	/* Free cells in the headroom's pages belong to the headroom too. */
 	if (engine->heap.bytes > limit << PAGE_SHIFT)
 		return -ENOSPC;
-	if (stmk_vec_reserve(&engine->journal.commits, 1) ||
-	    stmk_vec_reserve(&engine->journal.writes, commit->len) ||
+	if (stmk_vec_reserve(&engine->lock, &engine->journal.commits, 1) ||
+	    stmk_vec_reserve(&engine->lock, &engine->journal.writes, commit->len) ||
 	    stmk_pile_reserve(&engine->old, &engine->old.objects, commit->len))
 		return -ENOMEM;
 	return 0;

@@ -37,6 +37,7 @@ bool stmk_gate_close(struct stmk_engine *engine, bool reordering)
 	u64 now;
 
 	set_gate(engine, gate->value | STMK_GATE_CLOSED | (reordering ? STMK_GATE_REORDERING : 0));
+	engine->store.urgent = true;
 	now = ktime_get_ns();
 	if (readers_fence)
 		smp_mb();	/* pairs with theirs, between the log and the gate */
@@ -81,6 +82,7 @@ void stmk_gate_open(struct stmk_engine *engine, bool readers_fence)
 	u64 value = engine->gate.value;
 
 	WRITE_ONCE(engine->header->has_fences, stmk_env_has_fences());
+	engine->store.urgent = false;
 	value &= ~(STMK_GATE_CLOSED | STMK_GATE_REORDERING | STMK_GATE_FENCE);
 	set_gate(engine, (value + STMK_GATE_LOOK) | (readers_fence ? STMK_GATE_FENCE : 0));
 }

@@ -94,7 +94,7 @@ int stmk_read_copy_out(struct stmk_slot *slot, const struct stmk_read_args *args
 	stmk_assert_locked(engine);
 	for (done = 0; done < size; done += n) {
 		n = min_t(u32, size - done, STMK_BOUNCE_BYTES);
-		stmk_store_read(store, stmk_version_data(store, cell) + done, bounce, n);
+		stmk_store_read(store, stmk_version_data(cell) + done, bounce, n);
 		gate = engine->gate.value;
 		stmk_engine_unlock(engine);
 		err = copy_to_user(u64_to_user_ptr(args->data) + done, bounce, n);

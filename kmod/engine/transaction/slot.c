@@ -14,7 +14,7 @@ struct stmk_slot *stmk_slot_alloc(struct stmk_engine *engine, bool writable, u32
 	slot->writable = writable;
 	slot->owner.pid = pid;
 	INIT_LIST_HEAD(&slot->to_wake);
-	slot->page = __vmalloc(STMK_SLOT_BYTES, STMK_GFP | __GFP_ZERO);
+	slot->page = __vmalloc(STMK_SLOT_BYTES, STMK_GFP_VMALLOC | __GFP_ZERO);
 	slot->staging.bounce = kmalloc(STMK_BOUNCE_BYTES, STMK_GFP);
 	if (slot->page && slot->staging.bounce)
 		return slot;
@@ -24,8 +24,8 @@ struct stmk_slot *stmk_slot_alloc(struct stmk_engine *engine, bool writable, u32
 
 void stmk_slot_free(struct stmk_slot *slot)
 {
-	stmk_vec_free(&slot->staging.writes);
-	stmk_vec_free(&slot->reserved.refs);
+	stmk_vec_free(NULL, &slot->staging.writes);
+	stmk_vec_free(NULL, &slot->reserved.refs);
 	kfree(slot->staging.bounce);
 	vfree(slot->page);
 	kfree(slot);
@@ -41,7 +41,7 @@ int stmk_slot_free_id(struct stmk_engine *engine)
 	for (id = 0; id < slots->by_id.len; id++)
 		if (!slots->by_id.at[id])
 			return id;
-	return stmk_vec_reserve(&slots->by_id, 1) ?: id;
+	return stmk_vec_reserve(&engine->lock, &slots->by_id, 1) ?: id;
 }
 
 /* Puts the slot into its region, under a number from stmk_slot_free_id(). */
@@ -66,7 +66,12 @@ void stmk_slot_retire(struct stmk_slot *slot)
 	slot->engine->slots.nr_closed++;
 }
 
-/* Takes a closed slot out of its region, and frees it. */
+static void free_removed(struct stmk_chore *chore)
+{
+	stmk_slot_free(container_of(chore, struct stmk_slot, removal));
+}
+
+/* Takes a closed slot out of its region. It is freed when the lock is dropped. */
 void stmk_slot_remove(struct stmk_slot *slot)
 {
 	struct stmk_engine *engine = slot->engine;
@@ -79,7 +84,7 @@ void stmk_slot_remove(struct stmk_slot *slot)
 	engine->slots.by_id.at[slot->id] = NULL;
 	engine->slots.nr_closed--;
 	list_del(&slot->link);
-	stmk_slot_free(slot);
+	stmk_lock_add_chore(&engine->lock, &slot->removal, free_removed);
 }
 
 /*

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "stage.h"
+#include "supply.h"
 
 #define FETCH_BATCH	(STMK_BOUNCE_BYTES / sizeof(struct stmk_write))
 #define BOUNCE_ALIGN	16
@@ -144,7 +145,7 @@ STMK_HOT int stmk_stage_fetch(struct stmk_commit *commit, const struct stmk_comm
 
 	if (args->nr_writes > STMK_WRITES_MAX)
 		return -E2BIG;
-	if (stmk_vec_reserve(&slot->staging.writes, args->nr_writes))
+	if (stmk_vec_reserve(NULL, &slot->staging.writes, args->nr_writes))
 		return -ENOMEM;
 	commit->at = slot->staging.writes.at;
 	commit->len = args->nr_writes;
@@ -155,51 +156,90 @@ STMK_HOT int stmk_stage_fetch(struct stmk_commit *commit, const struct stmk_comm
 	return err ?: sort_writes(commit);
 }
 
+/* What a loan takes is added to the others' limits, so that they do not find the region full. */
+static noinline int borrow_cell(struct stmk_commit *commit, u32 bytes, u32 *cell)
+{
+	struct stmk_engine *engine = commit->slot->engine;
+	unsigned long before = engine->store.nr_used;
+	int err = stmk_heap_alloc(&engine->heap, bytes, STMK_USE_LOAN, cell);
+
+	commit->borrowed += engine->store.nr_used - before;
+	engine->store.loaned += engine->store.nr_used - before;
+	return err;
+}
+
+static inline int alloc_cell(struct stmk_commit *commit, u32 bytes, u32 *cell)
+{
+	struct stmk_slot *slot = commit->slot;
+	struct stmk_heap *heap = &slot->engine->heap;
+	int err;
+
+	if (unlikely(commit->use == STMK_USE_LOAN))
+		return borrow_cell(commit, bytes, cell);
+	/* A large commit uses up whole spans, so a cursor would not help it. */
+	if (likely(commit->bounced))
+		err = stmk_heap_alloc_at(heap, &slot->staging.cursor, bytes, commit->use, cell);
+	else
+		err = stmk_heap_alloc(heap, bytes, commit->use, cell);
+	if (unlikely(err) && commit->use != STMK_USE_GROW &&
+	    stmk_heap_take_larger(heap, bytes, cell))
+		return 0;
+	return err;
+}
+
 static inline int alloc_version(struct stmk_commit *commit, struct stmk_staged *w, u32 size)
 {
 	struct stmk_engine *engine = commit->slot->engine;
+	struct stmk_store *store = &engine->store;
 	u32 bytes = stmk_version_bytes(size);
-	int err;
+	int err = alloc_cell(commit, bytes, &w->cell);
 
-	/* A large commit uses up whole spans, so a cursor would not help it. */
-	if (likely(commit->bounced))
-		err = stmk_heap_alloc_at(&engine->heap, &commit->slot->staging.cursor, bytes,
-					 commit->use, &w->cell);
-	else
-		err = stmk_heap_alloc(&engine->heap, bytes, commit->use, &w->cell);
-	if (unlikely(err) && commit->use != STMK_USE_GROW &&
-	    stmk_heap_borrow(&engine->heap, bytes, &w->cell))
-		err = 0;
 	if (unlikely(err))
 		return err;
-	w->new = stmk_version(&engine->store, w->cell);
+	err = stmk_store_check_shown(store, &store->heap, stmk_cell_offset(w->cell), bytes);
+	if (unlikely(err)) {
+		stmk_heap_free(&engine->heap, w->cell, bytes);
+		w->cell = 0;
+		return err;
+	}
+	w->new = stmk_version(store, w->cell);
 	WRITE_ONCE(w->new->size, size);
 	return 0;
+}
+
+/* Allocates the versions of a batch of writes from *@next on, and moves that past them. */
+static int alloc_batch(struct stmk_commit *commit, struct stmk_staged **next)
+{
+	struct stmk_staged *w = *next, *end = w + min_t(size_t, commit->end - w, ALLOC_BATCH);
+	struct stmk_engine *engine = commit->slot->engine;
+	u64 bytes = 0;
+	int err = 0;
+
+	stmk_engine_lock(engine);
+	for (; w < end && bytes < ALLOC_BYTES && !err; w++) {
+		if (w->write.op == STMK_OP_ADD)
+			continue;
+		bytes += payload(w);
+		do {
+			err = alloc_version(commit, w, payload(w));
+		} while (stmk_supply(engine, &err));
+	}
+	stmk_engine_unlock(engine);
+	*next = w;
+	return err;
 }
 
 /* Allocates and fills the versions of a commit that was too large to bounce. */
 int stmk_stage_large(struct stmk_commit *commit)
 {
-	struct stmk_staged *w = commit->at, *end = commit->end, *batch;
-	struct stmk_engine *engine = commit->slot->engine;
-	u64 bytes;
+	const struct stmk_store *store = &commit->slot->engine->store;
+	struct stmk_staged *w = commit->at, *next = w;
 	int err = 0;
 
-	while (w < end && !err) {
-		stmk_engine_lock(engine);
-		for (batch = w, bytes = 0;
-		     w < end && w < batch + ALLOC_BATCH && bytes < ALLOC_BYTES && !err; w++) {
-			bytes += payload(w);
-			if (w->write.op != STMK_OP_ADD)
-				err = alloc_version(commit, w, payload(w));
-		}
-		stmk_engine_unlock(engine);
-
-		for (; batch < w && !err; batch++)
-			err = stmk_store_write_user(&engine->store,
-						    stmk_version_data(&engine->store, batch->cell),
-						    u64_to_user_ptr(batch->write.data),
-						    payload(batch));
+	while (w < commit->end && !err) {
+		for (err = alloc_batch(commit, &next); w < next && !err; w++)
+			err = stmk_store_write_user(store, stmk_version_data(w->cell),
+						    u64_to_user_ptr(w->write.data), payload(w));
 		if (!err && fatal_signal_pending(current))
 			err = -EINTR;
 		cond_resched();
@@ -221,8 +261,8 @@ static noinline int stage_adds(struct stmk_commit *commit, struct stmk_staged *w
 	err = alloc_version(commit, w, size);
 	if (err)
 		return err;
-	data = stmk_version_data(store, w->cell);
-	stmk_store_copy(store, data, stmk_version_data(store, w->below), size);
+	data = stmk_version_data(w->cell);
+	stmk_store_copy(store, data, stmk_version_data(w->below), size);
 	for (; w < commit->end && w->write.ref == ref; w++) {
 		stmk_store_read(store, data + w->write.size, &value, sizeof(value));
 		value += w->write.data;
@@ -243,7 +283,7 @@ static int stage_bounced(struct stmk_commit *commit, struct stmk_staged *w)
 	if (likely(stmk_within_page(w->new, sizeof(*w->new) + size)))
 		memcpy(w->new + 1, from, size);
 	else
-		stmk_store_write(store, stmk_version_data(store, w->cell), from, size);
+		stmk_store_write(store, stmk_version_data(w->cell), from, size);
 	return 0;
 }
 
@@ -279,6 +319,24 @@ void stmk_stage_undo(struct stmk_commit *commit)
 			stmk_version_free(&commit->slot->engine->heap, w->cell);
 		w->cell = 0;
 	}
+}
+
+/* The bytes that the commit's new versions take, if its objects keep their sizes until then. */
+u64 stmk_stage_bytes(const struct stmk_commit *commit)
+{
+	const struct stmk_engine *engine = commit->slot->engine;
+	const struct stmk_staged *w;
+	u32 cell, size;
+	u64 bytes = 0;
+
+	stmk_assert_locked(engine);
+	stmk_for_each_staged(w, commit) {
+		cell = w->write.op == STMK_OP_ADD ? stmk_latest(&engine->table, w->write.ref) : 0;
+		size = cell ? stmk_version(&engine->store, cell)->size : payload(w);
+		if (stmk_staged_leads(commit, w))
+			bytes += stmk_heap_round(stmk_version_bytes(size));
+	}
+	return bytes;
 }
 
 /* How much of the region's headroom the commit may use, by what it does to the data's size. */

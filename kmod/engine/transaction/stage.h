@@ -43,6 +43,7 @@ struct stmk_staged {
  * @blind:     it overwrites an object that it did not read
  * @bounced:   all its bytes fit in the slot's bounce buffer
  * @use:       how full it may make the region
+ * @borrowed:  the pages that it has taken for STMK_USE_LOAN
  * @cause:     the STMK_CAUSE_* to report if it aborts
  * @deadline:  when to stop waiting for other transactions
  * @stamp:     its stamp once it is linked, and 0 before
@@ -58,6 +59,7 @@ struct stmk_commit {
 	bool blind;
 	bool bounced;
 	enum stmk_use use;
+	u32 borrowed;
 	u32 cause;
 	u64 deadline;
 	u64 stamp;
@@ -70,6 +72,7 @@ void stmk_stage_report(const struct stmk_commit *commit, struct stmk_placed __us
 
 int stmk_stage_rest(struct stmk_commit *commit);
 void stmk_stage_undo(struct stmk_commit *commit);
+u64 stmk_stage_bytes(const struct stmk_commit *commit);
 enum stmk_use stmk_stage_use(const struct stmk_commit *commit);
 
 #define stmk_for_each_staged(w, commit) for (w = (commit)->at; w < (commit)->end; w++)
@@ -78,7 +81,7 @@ enum stmk_use stmk_stage_use(const struct stmk_commit *commit);
 static inline void stmk_stage_finish(struct stmk_slot *slot)
 {
 	if (unlikely(slot->staging.writes.room > 1024))
-		stmk_vec_free(&slot->staging.writes);
+		stmk_vec_free(NULL, &slot->staging.writes);
 }
 
 /* Orders refs by their index, so that objects which were made in a row are sorted already. */
