@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -48,10 +49,22 @@ static int run(int argc, char **argv)
 	return STATUS_OK;
 }
 
+/* If these are closed, a file that we open could take their place and get our messages. */
+static bool fill_standard_descriptors(void)
+{
+	/* Opened the wrong way round, so that using one still fails as it would have. */
+	for (int fd = 0; fd < 3; fd++)
+		if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", fd ? O_RDONLY : O_WRONLY) != fd)
+			return false;
+	return true;
+}
+
 int main(int argc, char **argv)
 {
 	int status;
 
+	if (!fill_standard_descriptors())
+		return STATUS_ERROR;
 	if (argc < 2) {
 		usage(stderr);
 		return STATUS_ERROR;
