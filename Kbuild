@@ -9,6 +9,8 @@ stmk_objects = $(patsubst $(stmk_dir)%.c,%.o,$(sort $(wildcard $(stmk_dir)$(1)/*
 # Out of tree, nobody has read Kconfig.
 ifneq ($(KBUILD_EXTMOD),)
 CONFIG_STMK := m
+# A new compiler's warning must not fail a user's build, even on a kernel with CONFIG_WERROR.
+ccflags-y += -Wno-error
 # The tests need kunit_vm_mmap(), which came with 6.10.
 stmk_kunit_ok := $(and $(CONFIG_KUNIT),$(shell grep -s kunit_vm_mmap $(srctree)/include/kunit/test.h))
 CONFIG_STMK_KUNIT_TEST := $(if $(and $(stmk_kunit_ok),$(call stmk_objects,kmod/tests)),m)

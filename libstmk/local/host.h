@@ -48,6 +48,9 @@ typedef __s64 s64;
 
 #define BIT(n)			(1UL << (n))
 #define BIT_ULL(n)		(1ULL << (n))
+/* As in the kernel, the message is optional, though C11 requires one. */
+#undef static_assert
+#define static_assert(cond, ...) _Static_assert(cond, #cond)
 #define BUILD_BUG_ON(cond)	static_assert(!(cond), #cond)
 #define WARN_ON_ONCE(cond)	stmk_shim_warn_on(cond, #cond)
 #define DIV_ROUND_UP(n, d)	(((n) + (d) - 1) / (d))
