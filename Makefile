@@ -21,8 +21,8 @@ say = $(if $(Q),$(if $(silent),,@printf '  %-4s %s\n' $(1) $@))
 .DELETE_ON_ERROR:
 all:
 
-# The rest use what these two define.
-first := tools/mk/variants.mk tools/mk/programs.mk
+# The rest use what these three define.
+first := tools/mk/variants.mk tools/mk/programs.mk tools/mk/tests.mk
 include $(first) $(filter-out $(first),$(sort $(wildcard tools/mk/*.mk)))
 
 module:

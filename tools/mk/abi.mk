@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: MIT
 #
-# The record of the interface, which selftests/host/abi_test.sh holds the tree to.
+# The record of the interface, which the suite host/abi_test.sh holds the tree to.
 
 .PHONY: abi-baseline
 abi-baseline:

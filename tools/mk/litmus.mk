@@ -5,4 +5,4 @@
 
 .PHONY: check-litmus
 check-litmus:
-	$(Q)cd selftests && host/litmus_test.sh
+	$(Q)cd selftests && host/barriers/litmus_test.sh

@@ -1,10 +1,18 @@
 # SPDX-License-Identifier: MIT
 #
-# The test programs: selftests/KIND/NAME_test.c becomes build/VARIANT/selftests/KIND/NAME_test.
+# The test programs. A suite's KIND says where it runs, and its TOPIC what it covers. The topic
+# is no part of its name: selftests/KIND/TOPIC/NAME_test.c is the suite KIND/NAME_test, and
+# becomes build/VARIANT/selftests/KIND/NAME_test.
+
+# $(call suite_sources,KIND,SUFFIX); $(call suite_names,SOURCE...); $(call suite_programs,SOURCE...)
+suite_sources = $(call sources,selftests/$(1)/*_test.$(2) selftests/$(1)/*/*_test.$(2))
+suite_names = $(foreach file,$(1),$(word 2,$(subst /, ,$(file)))/$(basename $(notdir $(file))))
+suite_programs = $(addprefix $(O)/selftests/,$(call suite_names,$(1)))
 
 test_lib_sources := $(call sources,selftests/lib/*.c selftests/model/*.c)
-c_tests := $(patsubst %.c,$(O)/%,$(call sources,selftests/*/*_test.c))
-cxx_tests := $(patsubst %.cc,$(O)/%,$(call sources,selftests/*/*_test.cc))
+test_sources := $(call suite_sources,*,c) $(call suite_sources,*,cc)
+c_tests := $(call suite_programs,$(filter %.c,$(test_sources)))
+cxx_tests := $(call suite_programs,$(filter %.cc,$(test_sources)))
 test_inputs := $(call objects,$(test_lib_sources)) $(O)/stmkctl.a $(O)/libstmk.a
 
 .PHONY: tests test-toolchain
@@ -27,8 +35,7 @@ $(harness): $(rules) | test-toolchain
 	$(Q)dir=$$(tools/vm/cache kernel-tools)/tools/testing/selftests && \
 		cp "$$dir/kselftest.h" $(@D) && sed $(harness_edits) "$$dir/$(@F)" >$@
 
-test_objects := $(call objects,$(test_lib_sources) \
-	$(call sources,selftests/*/*_test.c selftests/*/*_test.cc))
+test_objects := $(call objects,$(test_lib_sources) $(test_sources))
 $(test_objects): $(harness) | test-toolchain
 $(test_objects): private dir_flags := -isystem $(O)/include -Wno-sign-compare -I$(SRC) \
 	$(addprefix -I$(SRC)/,selftests selftests/lib selftests/model tools tools/stmkctl)
@@ -36,10 +43,12 @@ $(test_objects): private dir_flags := -isystem $(O)/include -Wno-sign-compare -I
 # Optimising the harness's macros takes longer than it saves. Under emulation a little pays.
 $(O)/obj/selftests/%_test.c.o: private last_flags := $(if $(filter asan,$(VARIANT)),-O0,-Og)
 
-$(c_tests): $(O)/%: $(O)/obj/%.c.o $(test_inputs)
+$(foreach file,$(test_sources),$(eval $(call suite_programs,$(file)): $(call objects,$(file))))
+
+$(c_tests): $(test_inputs)
 	$(call link,$(CC),$(stmkctl_libs))
 
-$(cxx_tests): $(O)/%: $(O)/obj/%.cc.o $(test_inputs)
+$(cxx_tests): $(test_inputs)
 	$(call link,$(CXX),$(stmkctl_libs))
 
 $(O)/selftests/api/fail_alloc_test: private override LDLIBS += \
@@ -48,7 +57,7 @@ $(O)/selftests/api/fail_alloc_test: private override LDLIBS += \
 $(O)/selftests/api/urcu_test: private override LDLIBS += -lurcu-bp
 
 # The sandbox's filter is made from the manual's list, so that the two cannot differ.
-$(O)/obj/selftests/api/sandbox_test.c.o: $(O)/include/listed_calls.h
+$(filter %/sandbox_test.c.o,$(test_objects)): $(O)/include/listed_calls.h
 $(O)/include/listed_calls.h: $(SRC)/Documentation/man/stmk.7 $(rules)
 	$(call say,GEN)
 	@mkdir -p $(@D)

@@ -4,7 +4,7 @@
 # The samples, as separate processes on /dev/stm, under SIGKILL.
 
 export LC_ALL=C
-demo=$(realpath "$(dirname "$0")/../../samples/wordcount-demo.sh")
+demo=$(realpath ../samples/wordcount-demo.sh)
 tmp=$(mktemp -d) || exit
 trap 'rm -rf "$tmp"' EXIT
 region=samples-test.$$

@@ -56,6 +56,23 @@ check "a time-out" ended 1 'hung_test.sh: time-out' out
 try grep -a -q sleep "/proc/$(<pid)/cmdline"
 check "ends the suite's processes" test "$status" != 0
 
+mkdir -p selftests/host/{goods,topic/deeper} selftests/other
+script selftests/host/goods/one_test.sh 'echo 1..2; echo ok 1; echo ok 2'
+try selftests/run --only host/one host
+check "a suite's name leaves its topic out" totals 2 0
+for name in goods/ host/goods/ selftests/host/goods/one_test.sh; do
+	try selftests/run --only "$name" host
+	check "$name picks by topic" totals 2 0
+done
+try selftests/run --only host/good host
+check "a topic is not picked without its slash" totals 1 0
+for file in other/lost_test.sh lost_test.c host/topic/deeper/lost_test.cc host/topic/one_test.c; do
+	touch "selftests/$file"
+	try selftests/run --only host/good host
+	check "$file is not left out in silence" totals 1 1
+	rm "selftests/$file"
+done
+
 cat >selftests/api/c_test.c <<'END'
 #include <kselftest_harness.h>
 static void *volatile block;

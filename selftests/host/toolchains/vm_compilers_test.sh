@@ -16,7 +16,7 @@ build() {
 	local dir=$top/build/$1
 
 	"${@:3}" -w -D_GNU_SOURCE= -pthread -o "$2" -I"$dir/include" \
-		-I"$top"/{libstmk/include,selftests/lib} "$top/selftests/api/rollback_test.c" \
+		-I"$top"/{libstmk/include,selftests/lib} "$top/selftests/api/modes/rollback_test.c" \
 		"$top"/selftests/lib/{test_region,workers}.c "$dir/libstmk.a"
 }
 
