@@ -14,7 +14,7 @@ stmkctl_libs := -lm -lz
 
 samples := $(patsubst %.c,$(O)/%,$(call sources,samples/*.c))
 
-products := $(if $(lib_sources),libstmk.a libstmk.so $(soname)) $(if $(stmkctl_main),stmkctl)
+products := $(if $(strip $(lib_sources)),libstmk.a libstmk.so $(soname)) $(if $(stmkctl_main),stmkctl)
 all: $(addprefix $(O)/,$(products)) $(samples) | toolchain
 
 # A vector load of two fields that were just stored has to wait until both are in the cache.
