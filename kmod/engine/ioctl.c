@@ -16,6 +16,7 @@ static_assert(sizeof(struct stmk_commit_args) == 56);
 static_assert(sizeof(struct stmk_graph_record) == 48);
 static_assert(sizeof(struct stmk_region_record) == 304);
 static_assert(sizeof(struct stmk_who_record) == 56);
+static_assert(sizeof(struct stmk_holder_record) == 56);
 static_assert(sizeof(struct stmk_conflict_record) == 520);
 static_assert(sizeof(struct stmk_scan_args) == 24);
 
@@ -69,6 +70,8 @@ static int do_stat(struct request *req)
 	if (args->reserved || args->size > 4096)
 		return -EINVAL;
 	stmk_report_counts(req->engine, &counts);
+	if (known > offsetof(struct stmk_counts, bytes_data))
+		stmk_report_held(req->engine, &counts);
 	if (copy_to_user(to, &counts, known) || clear_user(to + known, args->size - known))
 		return -EFAULT;
 	return 0;
@@ -87,6 +90,13 @@ static int do_who(struct request *req)
 	struct stmk_list_args *args = &req->args.list;
 
 	return args->reserved ? -EINVAL : stmk_report_who(req->engine, args);
+}
+
+static int do_holders(struct request *req)
+{
+	struct stmk_list_args *args = &req->args.list;
+
+	return args->reserved ? -EINVAL : stmk_report_holders(req->engine, args);
 }
 
 static int do_conflicts(struct request *req)
@@ -221,6 +231,7 @@ static const struct handler handlers[] = {
 	READS(STMK_IOC_STAT,		do_stat),
 	READS(STMK_IOC_GRAPH,		do_graph),
 	READS(STMK_IOC_WHO,		do_who),
+	READS(STMK_IOC_HOLDERS,		do_holders),
 	READS(STMK_IOC_CONFLICTS,	do_conflicts),
 	READS(STMK_IOC_REFS,		do_refs),
 	READS(STMK_IOC_GENERATIONS,	do_generations),

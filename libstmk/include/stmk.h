@@ -250,6 +250,10 @@ struct stmk_stats {
 	uint64_t handles;
 	uint64_t bytes_used;	/* by objects, old versions, the graph and reader tables */
 	uint64_t bytes_resident;
+	uint64_t bytes_data;	/* the objects' latest versions */
+	uint64_t bytes_held;	/* the rest: what members hold, or is yet to be collected */
+	uint64_t holder_pid;	/* the process that holds the most; 0 if none, or not known */
+	uint64_t holder_bytes;	/* and how much that is */
 };
 
 int stmk_stat(struct stmk_region *region, struct stmk_stats *stats, size_t size);

@@ -323,6 +323,10 @@ struct stmk_counts {
 	__u64 handles;
 	__u64 bytes_used;
 	__u64 bytes_resident;
+	__u64 bytes_data;
+	__u64 bytes_held;
+	__u64 holder_pid;
+	__u64 holder_bytes;
 };
 
 struct stmk_stat_args {

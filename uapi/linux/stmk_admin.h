@@ -70,6 +70,28 @@ struct stmk_who_record {
 	__u32 flags;
 };
 
+/**
+ * struct stmk_holder_record - the room that one process holds, over all its handles
+ * @bytes:	     the sum of the other amounts. Other processes may hold some of the same.
+ * @version_bytes:   in the old versions kept for its transactions
+ * @read_bytes:	     in their reads, and those of its sleepers
+ * @node_bytes:	     in their nodes, and the part of the graph that is kept for them
+ * @ref_bytes:	     in the refs that it has reserved
+ * @forwarded_bytes: in the values that it has published or been forwarded
+ * @pid:	     in the caller's PID namespace. All that are outside count as one, with 0.
+ * @handles:	     how many it has open
+ */
+struct stmk_holder_record {
+	__u64 bytes;
+	__u64 version_bytes;
+	__u64 read_bytes;
+	__u64 node_bytes;
+	__u64 ref_bytes;
+	__u64 forwarded_bytes;
+	__u32 pid;
+	__u32 handles;
+};
+
 /* Why a transaction aborted. More may come. */
 #define STMK_CAUSE_READ		0	/* overtaken, it met an object that was too new */
 #define STMK_CAUSE_OVERTAKEN	1	/* it was overtaken at its commit, and may not reorder */
@@ -133,6 +155,8 @@ struct stmk_scan_args {
 #define STMK_IOC_GENERATIONS	_IOWR(STMK_IOC_MAGIC, 0x18, struct stmk_scan_args)
 /* Raises them to those given. The spans count as used from then on. */
 #define STMK_IOC_RAISE		_IOWR(STMK_IOC_MAGIC, 0x19, struct stmk_scan_args)
+/* Gives a struct stmk_holder_record for each process that has a handle. */
+#define STMK_IOC_HOLDERS	_IOWR(STMK_IOC_MAGIC, 0x1a, struct stmk_list_args)
 
 /*
  * For a slot. As STMK_IOC_RESERVE, but the caller gives the refs. The index of

@@ -47,7 +47,7 @@ static bool is_hopeless(const struct stmk_need *need)
 	const struct stmk_engine *engine = need->slot->engine;
 	u64 pages = stmk_store_limit(&engine->store, need->use);
 
-	return need->err == -ENOSPC &&
+	return need->err == -ENOSPC && need->use == STMK_USE_GROW &&
 	       engine->heap.bytes + need->bytes + ((u64)engine->table.nr_used << PAGE_SHIFT) >
 	       (pages << PAGE_SHIFT) + 3 * engine->old.bytes + stmk_graph_bytes(&engine->graph);
 }

@@ -86,6 +86,7 @@ struct stmk_forwarder {
  * @members:     the set of all tracked transactions
  * @writes:      how many writes have been ordered
  * @seed:        a caller can name any ref, so collisions must be hard to make
+ * @bytes:       the memory that the published values take
  * @nr_accesses: how many there are, those of doomed transactions included
  * @changes:     counts the values that were published, and the transactions that left
  * @sleepers:    the members that are asleep
@@ -96,6 +97,7 @@ struct stmk_forwarding {
 	u64 members;
 	u64 writes;
 	u64 seed;
+	u64 bytes;
 	u32 nr_accesses;
 	u32 changes;
 	u64 sleepers;

@@ -56,6 +56,7 @@ static void put_offer(struct stmk_engine *engine, struct stmk_offer *offer)
 {
 	if (!offer || --offer->holders)
 		return;
+	engine->forwarding->bytes -= stmk_old_bytes(stmk_version(&engine->store, offer->cell));
 	stmk_version_free(&engine->heap, offer->cell);
 	kfree(offer);
 }
@@ -214,6 +215,7 @@ static void make_offer(struct stmk_access *mine, struct stmk_staged *w)
 	swap(mine->offer->cell, w->cell);
 	mine->offer->holders = 1;
 	tx->offered += w->write.size;
+	stmk_forwarding(tx)->bytes += stmk_old_bytes(w->new);
 	WRITE_ONCE(w->new->stamp, STMK_STAMP_FORWARDED);
 	WRITE_ONCE(w->new->older, 0);
 }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "engine/collect/collect.h"
+#include "engine/forward/depend.h"
 #include "engine/transaction/conflict.h"
 #include "report.h"
 #include "who.h"
@@ -21,7 +22,29 @@ void stmk_report_counts(struct stmk_engine *engine, struct stmk_counts *counts)
 	counts->bytes_used = engine->heap.bytes + counts->objects * sizeof(u64) +
 			     stmk_readers_bytes(&engine->graph.readers);
 	counts->bytes_resident = (u64)(engine->store.nr_used + engine->store.nr_idle) << PAGE_SHIFT;
+	counts->bytes_held = engine->old.bytes + stmk_graph_bytes(&engine->graph) +
+			     (engine->forwarding ? engine->forwarding->bytes : 0);
+	counts->bytes_data = engine->heap.bytes - counts->bytes_held +
+			     counts->objects * sizeof(u64);
 	stmk_engine_unlock(engine);
+}
+
+/* Completes the counts with what takes a census. If there is no memory for one, names nobody. */
+void stmk_report_held(struct stmk_engine *engine, struct stmk_counts *counts)
+{
+	u32 count = 0, i;
+	struct stmk_holder_record *holders = stmk_who_holds(engine, &count);
+
+	if (IS_ERR(holders))
+		return;
+	for (i = 0; i < count; i++) {
+		counts->bytes_held += holders[i].ref_bytes;
+		if (holders[i].bytes <= counts->holder_bytes)
+			continue;
+		counts->holder_bytes = holders[i].bytes;
+		counts->holder_pid = holders[i].pid;
+	}
+	kvfree(holders);
 }
 
 static u32 describe_graph(const struct stmk_graph *graph, struct stmk_graph_record *at, u32 room)
@@ -117,4 +140,14 @@ int stmk_report_who(struct stmk_engine *engine, struct stmk_list_args *args)
 	struct stmk_who_record *who = stmk_who(engine, &count);
 
 	return IS_ERR(who) ? PTR_ERR(who) : put_list(args, who, count, sizeof(*who));
+}
+
+int stmk_report_holders(struct stmk_engine *engine, struct stmk_list_args *args)
+{
+	u32 count = 0;
+	struct stmk_holder_record *holders = stmk_who_holds(engine, &count);
+
+	if (IS_ERR(holders))
+		return PTR_ERR(holders);
+	return put_list(args, holders, count, sizeof(*holders));
 }

@@ -11,6 +11,7 @@
 #include "engine/order/footprint.h"
 #include "engine/transaction/log.h"
 #include "engine/transaction/slot.h"
+#include "holders.h"
 #include "who.h"
 
 /* Versions and readers that are passed before others may have the lock. */
@@ -35,26 +36,30 @@ struct stretch {
 
 /**
  * struct census - one answer in the making
- * @engine:    the region
- * @records:   by slot; one with no mode stands for no transaction
- * @ranges:    by slot too
- * @nr_slots:  how many those are
- * @bounds:    in order
- * @nr_bounds: their number
- * @objects:   a bit for each index that may have old versions
+ * @engine:     the region
+ * @records:    by slot; one with no mode stands for no transaction
+ * @ranges:     by slot too
+ * @holdings:   likewise; one with no handle stands for no slot
+ * @nr_slots:   how many those are
+ * @bounds:     in order
+ * @nr_bounds:  their number
+ * @objects:    a bit for each index that may have old versions
  * @nr_indexes: how many bits that has
- * @by_reads:  some transaction holds only what it has read
- * @steps:     the work done since the lock was taken
+ * @bytes:      in all the versions that it has passed
+ * @by_reads:   some transaction holds only what it has read
+ * @steps:      the work done since the lock was taken
  */
 struct census {
 	struct stmk_engine *engine;
 	struct stmk_who_record *records;
 	struct stretch *ranges;
+	struct stmk_holding *holdings;
 	u32 nr_slots;
 	struct bound *bounds;
 	u32 nr_bounds;
 	unsigned long *objects;
 	u32 nr_indexes;
+	u64 bytes;
 	bool by_reads;
 	u32 steps;
 };
@@ -100,8 +105,14 @@ static void describe(struct census *census, struct stmk_slot *slot)
 	u64 now = ktime_get_ns();
 	struct stmk_live live;
 	bool overtaken, revoked;
+	int idle;
 
-	if (slot->closed || stmk_log_live(slot, &live))
+	if (slot->closed)
+		return;
+	idle = stmk_log_live(slot, &live);
+	stmk_holding_describe(&census->holdings[slot->id], slot, idle ? NULL : live.node);
+	census->holdings[slot->id].slot = slot->id;
+	if (idle)
 		return;
 	stmk_slot_note_behind(slot, live.began, now);
 	overtaken = live.node && stmk_overtaken(live.node);
@@ -213,6 +224,7 @@ static void file_versions(struct census *census, u32 index)
 	for (above = stmk_version(store, lower_32_bits(entry)); above->older; above = version) {
 		version = stmk_version(store, above->older);
 		one.bytes = stmk_old_bytes(version);
+		census->bytes += one.bytes;
 		/* One that was committed in the past has never been the latest. */
 		add(&bound_at(census, min(version->stamp, above->stamp))->made, one);
 		add(&bound_at(census, above->stamp)->overwritten, one);
@@ -271,32 +283,62 @@ static void accumulate(struct census *census)
 	}
 }
 
-/* Leaves only the live transactions' records, complete. Returns their number. */
-static u32 conclude(struct census *census)
+/* The old versions that were the latest at any stamp in @range, whose ends must be bounds. */
+static struct amount within(const struct census *census, struct stretch range)
 {
-	const struct amount *made, *gone;
-	struct stmk_who_record *record;
-	u32 count = 0, id;
+	const struct amount *made = &bound_at(census, range.until)->made;
+	const struct amount *gone = &bound_at(census, range.from)->overwritten;
 
-	for (id = 0; id < census->nr_slots; id++) {
-		record = &census->records[id];
-		if (!record->mode)
-			continue;
-		if (census->ranges[id].from != STMK_NEVER) {
-			made = &bound_at(census, census->ranges[id].until)->made;
-			gone = &bound_at(census, census->ranges[id].from)->overwritten;
-			record->held_bytes = made->bytes - gone->bytes;
-			record->held_versions = made->versions - gone->versions;
-		}
-		census->records[count++] = *record;
-	}
-	return count;
+	return (struct amount){ made->bytes - gone->bytes, made->versions - gone->versions };
 }
 
-static u32 take_census(struct census *census)
+/* Gives each live transaction's record the versions of its range. */
+static void conclude(struct census *census)
+{
+	struct amount held;
+	u32 id;
+
+	for (id = 0; id < census->nr_slots; id++) {
+		if (!census->records[id].mode || census->ranges[id].from == STMK_NEVER)
+			continue;
+		held = within(census, census->ranges[id]);
+		census->records[id].held_bytes = held.bytes;
+		census->records[id].held_versions = held.versions;
+	}
+}
+
+static int count_versions(struct census *census)
 {
 	struct stmk_engine *engine = census->engine;
-	u32 id;
+
+	if (!census->nr_indexes || (!census->nr_bounds && !census->by_reads))
+		return 0;
+	census->objects = kvcalloc(BITS_TO_LONGS(census->nr_indexes), sizeof(long), STMK_GFP);
+	if (!census->objects)
+		return -ENOMEM;
+	stmk_engine_lock(engine);
+	file_objects(census);
+	stmk_engine_unlock(engine);
+	return 0;
+}
+
+static int take_census(struct census *census)
+{
+	struct stmk_engine *engine = census->engine;
+	u32 id, room;
+	int err;
+
+	stmk_engine_lock(engine);
+	census->nr_slots = engine->slots.by_id.len;
+	census->nr_indexes = engine->old.nr_chunks ? engine->table.untouched : 0;
+	stmk_engine_unlock(engine);
+	room = census->nr_slots + 1;
+	census->records = kvcalloc(room, sizeof(*census->records), STMK_GFP);
+	census->ranges = kvcalloc(room, sizeof(*census->ranges), STMK_GFP);
+	census->holdings = kvcalloc(room, sizeof(*census->holdings), STMK_GFP);
+	census->bounds = kvcalloc(2 * room, sizeof(*census->bounds), STMK_GFP);
+	if (!census->records || !census->ranges || !census->holdings || !census->bounds)
+		return -ENOMEM;
 
 	for (id = 0; id < census->nr_slots; id++) {
 		stmk_engine_lock(engine);
@@ -306,36 +348,95 @@ static u32 take_census(struct census *census)
 		cond_resched();
 	}
 	sort(census->bounds, census->nr_bounds, sizeof(*census->bounds), compare_bounds, NULL);
-	if (census->nr_bounds || census->by_reads) {
-		stmk_engine_lock(engine);
-		file_objects(census);
-		stmk_engine_unlock(engine);
-	}
+	err = count_versions(census);
 	accumulate(census);
-	return conclude(census);
+	conclude(census);
+	return err;
 }
 
-/* Returns *@count records, which the caller frees, or an ERR_PTR(). */
+static void free_census(struct census *census)
+{
+	kvfree(census->records);
+	kvfree(census->ranges);
+	kvfree(census->holdings);
+	kvfree(census->bounds);
+	kvfree(census->objects);
+}
+
+/* Returns a record for each of *@count live transactions, which the caller frees, or an error. */
 struct stmk_who_record *stmk_who(struct stmk_engine *engine, u32 *count)
 {
+	struct stmk_who_record *records = NULL;
+	struct census census = { .engine = engine };
+	int err = take_census(&census);
+	u32 id;
+
+	if (!err)
+		swap(records, census.records);
+	for (id = 0, *count = 0; !err && id < census.nr_slots; id++)
+		if (records[id].mode)
+			records[(*count)++] = records[id];
+	free_census(&census);
+	return err ? ERR_PTR(err) : records;
+}
+
+static int compare_pids(const void *a, const void *b)
+{
+	const struct stmk_holding *x = a, *y = b;
+
+	return (x->record.pid > y->record.pid) - (x->record.pid < y->record.pid);
+}
+
+/*
+ * Sums the holdings from @first up to @end, which are one process's. Its transactions often
+ * hold the same versions, so together they count for no more than the span of their ranges.
+ */
+static struct stmk_holder_record sum_process(const struct census *census,
+					     const struct stmk_holding *first,
+					     const struct stmk_holding *end)
+{
+	struct stmk_holding sum = { .record.pid = first->record.pid };
+	struct stretch span = { STMK_NEVER, 0 }, range;
+	u64 by_range = 0, by_reads = 0, bytes;
+
+	for (; first < end; first++) {
+		stmk_holding_add(&sum, first);
+		if (!first->record.handles || !census->records[first->slot].mode)
+			continue;
+		range = census->ranges[first->slot];
+		bytes = census->records[first->slot].held_bytes;
+		if (range.from == STMK_NEVER) {
+			by_reads += bytes;
+			continue;
+		}
+		by_range += bytes;
+		span = (struct stretch){ min(span.from, range.from), max(span.until, range.until) };
+	}
+	if (by_range)
+		by_range = min(by_range, within(census, span).bytes);
+	sum.record.version_bytes = min(by_range + by_reads, census->bytes);
+	return stmk_holding_total(&sum);
+}
+
+/* The same, with a record for each process that has a handle. */
+struct stmk_holder_record *stmk_who_holds(struct stmk_engine *engine, u32 *count)
+{
+	struct stmk_holding *first, *next, *end;
+	struct stmk_holder_record *records = NULL;
 	struct census census = { .engine = engine };
 
-	stmk_engine_lock(engine);
-	census.nr_slots = engine->slots.by_id.len;
-	census.nr_indexes = engine->old.nr_chunks ? engine->table.untouched : 0;
-	stmk_engine_unlock(engine);
-	census.records = kvcalloc(census.nr_slots + 1, sizeof(*census.records), STMK_GFP);
-	census.ranges = kvcalloc(census.nr_slots + 1, sizeof(*census.ranges), STMK_GFP);
-	census.bounds = kvcalloc(2 * census.nr_slots + 1, sizeof(*census.bounds), STMK_GFP);
-	census.objects = kvcalloc(BITS_TO_LONGS(census.nr_indexes) + 1, sizeof(long), STMK_GFP);
-	if (census.records && census.ranges && census.bounds && census.objects) {
-		*count = take_census(&census);
-	} else {
-		kvfree(census.records);
-		census.records = ERR_PTR(-ENOMEM);
+	if (!take_census(&census))
+		records = kvcalloc(census.nr_slots + 1, sizeof(*records), STMK_GFP);
+	if (records) {
+		sort(census.holdings, census.nr_slots, sizeof(*first), compare_pids, NULL);
+		end = census.holdings + census.nr_slots;
+		for (*count = 0, first = census.holdings; first < end; first = next) {
+			for (next = first; next < end && !compare_pids(first, next);)
+				next++;
+			records[*count] = sum_process(&census, first, next);
+			*count += !!records[*count].handles;
+		}
 	}
-	kvfree(census.ranges);
-	kvfree(census.bounds);
-	kvfree(census.objects);
-	return census.records;
+	free_census(&census);
+	return records ?: ERR_PTR(-ENOMEM);
 }

@@ -6,5 +6,6 @@
 #include "engine/state.h"
 
 struct stmk_who_record *stmk_who(struct stmk_engine *engine, u32 *count);
+struct stmk_holder_record *stmk_who_holds(struct stmk_engine *engine, u32 *count);
 
 #endif
