@@ -33,7 +33,7 @@ struct stmk_header {
 	__u64 table;		/* the offset of the object table */
 	__u64 heap;		/* the offset of the heap */
 	__u64 nr_entries;	/* in the object table */
-	__u32 shift;		/* the best for a footprint, as of the last look */
+	__u32 nr_indexes;	/* no object had a higher index at the last look */
 	__u32 has_fences;	/* the kernel may force a fence to revoke a snapshot */
 	__u64 table_bytes;	/* how much of each is in use; these only grow, and are */
 	__u64 heap_bytes;	/* 0 on a module whose regions cannot */

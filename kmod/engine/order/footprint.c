@@ -5,7 +5,7 @@
  * The least shift with which no two objects that are far apart share a bit. Objects that were
  * made together are often read together, so it is neighbours that should share one.
  */
-u32 stmk_footprint_shift(const struct stmk_engine *engine)
+static u32 best_shift(const struct stmk_engine *engine)
 {
 	return fls((engine->table.untouched - 1) / (STMK_FOOTPRINT_WORDS * 64));
 }
@@ -29,7 +29,7 @@ void stmk_footprint_add(struct stmk_slot *slot, u64 ref)
 
 	stmk_assert_locked(slot->engine);
 	if (!footprint->begun)
-		footprint->shift = stmk_footprint_shift(slot->engine);
+		footprint->shift = best_shift(slot->engine);
 	footprint->begun = true;
 	set_bits(footprint, STMK_FOOTPRINT_WORD(ref, footprint->shift),
 		 STMK_FOOTPRINT_BIT(ref, footprint->shift));
@@ -38,12 +38,12 @@ void stmk_footprint_add(struct stmk_slot *slot, u64 ref)
 static void copy_spill(struct stmk_slot *slot, u32 spill)
 {
 	const __u64 *words = &slot->page->log[0].ref;
+	u32 word, end = (slot->engine->table.untouched >> STMK_SPILL_SHIFT(spill)) / 64 + 1;
 	u64 bits;
-	u32 word;
 
 	slot->footprint.shift = STMK_SPILL_SHIFT(spill);
 	slot->footprint.begun = true;
-	for (word = 0; word < STMK_FOOTPRINT_WORDS; word++) {
+	for (word = 0; word < min_t(u32, end, STMK_FOOTPRINT_WORDS); word++) {
 		bits = READ_ONCE(words[STMK_SPILL_INDEX(spill, word)]);
 		if (bits)
 			set_bits(&slot->footprint, word, bits);

@@ -9,7 +9,6 @@
 
 #include "engine/state.h"
 
-u32 stmk_footprint_shift(const struct stmk_engine *engine);
 void stmk_footprint_add(struct stmk_slot *slot, u64 ref);
 void stmk_footprint_copy_trail(struct stmk_slot *slot);
 void stmk_footprint_keep(struct stmk_slot *slot, u64 from, u64 until);

@@ -5,7 +5,6 @@
 #include "engine/transaction/log.h"
 #include "engine/transaction/marks.h"
 #include "engine/transaction/slot.h"
-#include "footprint.h"
 #include "window.h"
 #include "yield.h"
 
@@ -124,7 +123,7 @@ void stmk_look_end(struct stmk_look *look)
 	stmk_assert_locked(engine);
 	list_for_each_entry_safe(slot, next, &engine->slots.all, link)
 		finish_slot(look, slot);
-	WRITE_ONCE(engine->header->shift, stmk_footprint_shift(engine));
+	WRITE_ONCE(engine->header->nr_indexes, engine->table.untouched);
 	stmk_gate_open(engine, look->readers_fence);
 
 	stmk_yield_shed(engine, REAP_BATCH);

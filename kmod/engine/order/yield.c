@@ -205,10 +205,9 @@ void stmk_yield_begin_look(struct stmk_look *look)
 	stmk_assert_locked(look->engine);
 	stmk_for_each_slot(slot, look->engine) {
 		yielding = &slot->yielding;
-		snapshot = slot->footprint.snapshot;
 		/* Pairs with the release that ends a snapshot. */
-		if (snapshot &&
-		    (slot->closed || smp_load_acquire(&slot->page->snapshot) != snapshot))
+		snapshot = slot->closed ? 0 : smp_load_acquire(&slot->page->snapshot);
+		if (slot->footprint.snapshot && slot->footprint.snapshot != snapshot)
 			stmk_footprint_destroy(&slot->footprint);
 		if (yielding->revoke)
 			revoke_snapshot(slot, &fenced);
@@ -264,7 +263,8 @@ void stmk_yield_freeze(struct stmk_look *look, struct stmk_slot *slot, u32 pos, 
 	engine->order.shedding = true;
 	slot->tracked.error = err;
 	slot->yielding.crowded = is_crowded(engine, tx);
-	slot->yielding.times += err == -EAGAIN;
+	/* One that only reads loses nothing by this, and so earns no patience. */
+	slot->yielding.times += err == -EAGAIN && tx->mode != STMK_TX_READ_ONLY;
 	/* If it was overtaken before the last look, its view is fixed already. */
 	if (tx->first <= engine->journal.looked) {
 		/* No versions have been kept for it to go on with, unless it is a laggard. */
