@@ -41,6 +41,23 @@ void stmk_env_defer(struct stmk_env *env)
 	queue_delayed_work(stmk_background, &env->collector, COLLECT_DELAY);
 }
 
+static void ring_alarm(struct work_struct *work)
+{
+	stmk_engine_alarm(container_of(work, struct stmk_env, alarm.work)->engine);
+}
+
+void stmk_env_set_alarm(struct stmk_env *env, u64 time)
+{
+	u64 delay = time - min(time, ktime_get_ns());
+
+	queue_delayed_work(stmk_background, &env->alarm, nsecs_to_jiffies(delay) + 1);
+}
+
+bool stmk_env_has_alarm(void)
+{
+	return true;
+}
+
 u64 stmk_env_range(struct stmk_env *env)
 {
 	return STMK_REGION_MAX;
@@ -65,6 +82,7 @@ struct stmk_env *stmk_env_create(const char *name, const struct stmk_open_args *
 		return ERR_PTR(-ENOMEM);
 	kref_init(&env->ref);
 	INIT_DELAYED_WORK(&env->collector, collect);
+	INIT_DELAYED_WORK(&env->alarm, ring_alarm);
 	strscpy(env->name, name, sizeof(env->name));
 	env->id = get_random_u64();
 	env->temporary = args->flags & STMK_OPEN_TEMPORARY;
@@ -104,6 +122,7 @@ out_env:
 /* No file is open on it, so nothing maps it, and only the background can be inside. */
 void stmk_env_destroy(struct stmk_env *env)
 {
+	cancel_delayed_work_sync(&env->alarm);
 	cancel_delayed_work_sync(&env->collector);
 	mem_cgroup_put(env->engine->memcg);
 	stmk_engine_destroy(env->engine);

@@ -28,6 +28,7 @@ struct stmk_namespace;
  * @overhead:  the pages of bookkeeping that count there too; guarded by the region's lock
  * @pid_ns:    its creator's, in which processes are numbered
  * @collector: the background
+ * @alarm:     for stmk_env_set_alarm()
  * @backing:   the resident pages of the store
  * @ns:        where it has a name, or NULL; guarded by the lock of the names
  * @link:      in that namespace
@@ -43,6 +44,7 @@ struct stmk_env {
 	unsigned long overhead;
 	struct pid_namespace *pid_ns;
 	struct delayed_work collector;
+	struct delayed_work alarm;
 	struct stmk_backing backing;
 
 	struct stmk_namespace *ns;

@@ -8,6 +8,7 @@
 #include "transaction/slot.h"
 #include "transaction/supply.h"
 #include "wait/lease.h"
+#include "wait/wake.h"
 
 /* Checks what the caller asked for, and fills in the defaults. */
 int stmk_engine_check(struct stmk_open_args *args)
@@ -60,6 +61,7 @@ struct stmk_engine *stmk_engine_create(struct stmk_env *env, u64 max_bytes, u32 
 	INIT_LIST_HEAD(&engine->slots.all);
 	INIT_LIST_HEAD(&engine->slots.to_wake);
 	stmk_lease_init(&engine->lease);
+	stmk_wake_init(&engine->waits);
 	stmk_graph_init(&engine->graph, &engine->heap, order == STMK_REGION_REAL_TIME);
 	INIT_LIST_HEAD(&engine->order.footprints);
 	engine->order.kind = order;
@@ -99,6 +101,14 @@ void stmk_engine_destroy(struct stmk_engine *engine)
 void stmk_engine_idle(struct stmk_engine *engine)
 {
 	stmk_collect_idle(engine);
+}
+
+/* The host calls this at the time that was given to stmk_env_set_alarm(). */
+void stmk_engine_alarm(struct stmk_engine *engine)
+{
+	stmk_engine_lock(engine);
+	stmk_wake_alarm(engine);
+	stmk_engine_unlock(engine);
 }
 
 void stmk_engine_describe(const struct stmk_engine *engine, struct stmk_open_args *args)

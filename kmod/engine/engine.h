@@ -10,6 +10,7 @@ struct stmk_engine *stmk_engine_create(struct stmk_env *env, u64 max_bytes, u32 
 void stmk_engine_destroy(struct stmk_engine *engine);
 void stmk_engine_describe(const struct stmk_engine *engine, struct stmk_open_args *args);
 void stmk_engine_idle(struct stmk_engine *engine);
+void stmk_engine_alarm(struct stmk_engine *engine);
 
 struct stmk_slot *stmk_slot_open(struct stmk_engine *engine, bool writable, u32 pid);
 void stmk_slot_close(struct stmk_slot *slot);

@@ -58,6 +58,9 @@ void stmk_env_release_pages(struct stmk_env *env);
 
 /* Has stmk_engine_idle() called before long, if there is a background to do that. */
 void stmk_env_defer(struct stmk_env *env);
+/* Has stmk_engine_alarm() called at @time, by ktime_get_ns(), if the host has an alarm. */
+void stmk_env_set_alarm(struct stmk_env *env, u64 time);
+bool stmk_env_has_alarm(void);
 /* The process of a slot that is open, as the caller would number it; 0 if it cannot. */
 u32 stmk_env_pid(const struct stmk_slot *slot);
 /* Asks for the right to force one fence, at any later time. */

@@ -13,6 +13,8 @@ static_assert(sizeof(struct stmk_open_args) == 64);
 static_assert(sizeof(struct stmk_read_args) == 48);
 static_assert(sizeof(struct stmk_write) == 24);
 static_assert(sizeof(struct stmk_commit_args) == 56);
+static_assert(sizeof(struct stmk_turn) == 64);
+static_assert(sizeof(struct stmk_wait_turns_args) == 40);
 static_assert(sizeof(struct stmk_graph_record) == 48);
 static_assert(sizeof(struct stmk_region_record) == 304);
 static_assert(sizeof(struct stmk_who_record) == 56);
@@ -30,7 +32,7 @@ struct request {
 		struct stmk_read_args read;
 		struct stmk_reserve_args reserve;
 		struct stmk_abort_args abort;
-		struct stmk_wait_args wait;
+		struct stmk_wait_turns_args wait;
 		struct stmk_priority_args priority;
 		struct stmk_publish_args publish;
 		struct stmk_settle_args settle;
@@ -170,11 +172,20 @@ static int do_abort(struct request *req)
 	return 0;
 }
 
+static int do_wait_turns(struct request *req)
+{
+	const struct stmk_wait_turns_args *args = &req->args.wait;
+
+	if (args->wait.reserved || args->wait.flags & ~STMK_WAIT_EVENTFD || args->reserved ||
+	    args->nr_turns > STMK_TURNS_MAX)
+		return -EINVAL;
+	return stmk_call_wait(req->slot, args);
+}
+
 static int do_wait(struct request *req)
 {
-	if (req->args.wait.reserved || req->args.wait.flags & ~STMK_WAIT_EVENTFD)
-		return -EINVAL;
-	return stmk_call_wait(req->slot, &req->args.wait);
+	req->args.wait = (struct stmk_wait_turns_args){ .wait = req->args.wait.wait };
+	return do_wait_turns(req);
 }
 
 static int do_priority(struct request *req)
@@ -246,6 +257,7 @@ static const struct handler handlers[] = {
 	WRITES(STMK_IOC_PUBLISH,	do_publish),
 	READS(STMK_IOC_SETTLE,		do_settle),
 	READS(STMK_IOC_SET_SLEEP,	do_set_sleep),
+	READS(STMK_IOC_WAIT_TURNS,	do_wait_turns),
 	WRITES(STMK_IOC_CLAIM,		do_claim),
 	READS(STMK_IOC_SYNC,		do_sync),
 };

@@ -30,6 +30,7 @@
  * @table:      the object table
  * @range:      the addresses that the heap and the table use
  * @lease:      who has priority, and who waits for it
+ * @waits:      who waits for an object to change
  * @forwarding: NULL until a transaction forwards
  * @graph:      the precedence graph, as of the last look
  * @order:      what one look leaves for the next
@@ -54,6 +55,7 @@ struct stmk_engine {
 	struct stmk_table table;
 	struct stmk_range range;
 	struct stmk_lease lease;
+	struct stmk_waiting waits;
 	struct stmk_forwarding *forwarding;
 	struct stmk_graph graph;
 	struct stmk_order order;

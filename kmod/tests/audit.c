@@ -14,6 +14,8 @@ struct tally {
 	u64 with_old;
 	u64 edges;
 	u64 reads;
+	u64 watches;
+	u64 places;
 };
 
 static void count_versions(const struct stmk_engine *engine, u32 latest, struct tally *tally)
@@ -162,6 +164,88 @@ static void count_forwarding(const struct stmk_engine *engine, struct tally *tal
 	require(accesses == (engine->forwarding ? engine->forwarding->nr_accesses : 0));
 }
 
+static bool is_set(const struct stmk_watch *watch)
+{
+	return watch->node.link || !list_empty(&watch->ring);
+}
+
+/* Each of these takes from the tally what it finds linked, and count_sleeper() adds it. */
+static void count_watches(const struct stmk_tree_node *node, struct tally *tally)
+{
+	const struct stmk_watch *first = container_of(node, struct stmk_watch, node), *watch;
+
+	tally->watches--;
+	list_for_each_entry(watch, &first->ring, ring) {
+		require(watch->node.ref == node->ref && !watch->node.link);
+		tally->watches--;
+	}
+}
+
+static void count_line(const struct stmk_tree_node *node, struct tally *tally)
+{
+	const struct stmk_line *line = container_of(node, struct stmk_line, node);
+	const struct stmk_place *place;
+	u32 watches = 0, i;
+
+	require(!list_empty(&line->places));
+	list_for_each_entry(place, &line->places, link) {
+		require(place->line == line && place->slot->sleeper.state == STMK_SLEEPER_WAITING);
+		tally->places--;
+	}
+	for (i = 0; i < STMK_TURN_REFS; i++)
+		watches += is_set(&line->watches[i]);
+	tally->watches += watches;
+	/* It is watching, or else calling or called. Otherwise its sleepers would be lost. */
+	require(!watches != list_empty(&line->link));
+	if (line->called)
+		require(!watches && line->called->line == line &&
+			line->called->slot->sleeper.state == STMK_SLEEPER_WOKEN);
+}
+
+/* The recursion is no deeper than a key has bits. */
+static void count_tree(struct stmk_tree_node *const *link, struct tally *tally,
+		       void (*count)(const struct stmk_tree_node *node, struct tally *tally))
+{
+	if (!*link)
+		return;
+	require((*link)->link == link);
+	count(*link, tally);
+	count_tree(&(*link)->child[0], tally, count);
+	count_tree(&(*link)->child[1], tally, count);
+}
+
+static void count_sleeper(const struct stmk_sleeper *sleeper, struct tally *tally)
+{
+	u32 i;
+
+	for (i = 0; i < sleeper->watches.len; i++)
+		tally->watches += is_set(&sleeper->watches.at[i]);
+	tally->watches += is_set(&sleeper->any);
+	if (sleeper->state == STMK_SLEEPER_WAITING)
+		tally->places += sleeper->places.len;
+	else
+		require(!sleeper->node && !sleeper->eventfd);
+	if (sleeper->state == STMK_SLEEPER_IDLE)
+		require(!sleeper->watches.len && !sleeper->places.len);
+}
+
+static void count_waits(const struct stmk_engine *engine, struct tally *tally)
+{
+	const struct stmk_waiting *waits = &engine->waits;
+	const struct stmk_watch *watch;
+	const struct stmk_slot *slot;
+
+	stmk_for_each_slot(slot, engine)
+		count_sleeper(&slot->sleeper, tally);
+	count_tree(&waits->watches, tally, count_watches);
+	count_tree(&waits->lines, tally, count_line);
+	list_for_each_entry(watch, &waits->fired, ring)
+		tally->watches--;
+	require(!tally->watches && !tally->places);
+	require(waits->alarm || (list_empty(&waits->fired) && list_empty(&waits->calling) &&
+				 list_empty(&waits->called)));
+}
+
 static unsigned long count_bits(const unsigned long *map, unsigned long size)
 {
 	unsigned long count = 0, i;
@@ -201,6 +285,7 @@ const char *stmk_audit(const struct stmk_engine *engine)
 	count_table(engine, tally);
 	count_graph(engine, tally);
 	count_forwarding(engine, tally);
+	count_waits(engine, tally);
 	if (tally->broken)
 		return tally->broken;
 

@@ -64,6 +64,7 @@ typedef __s64 s64;
 #define __ffs(word)		((unsigned long)__builtin_ctzl(word))
 #define container_of		caa_container_of
 #define struct_size(p, member, count) offsetof(typeof(*(p)), member[count])
+#define container_of		caa_container_of
 #define cmpxchg(p, old, new)	__sync_val_compare_and_swap(p, old, new)
 #define array_index_nospec(index, size)	(index)
 
@@ -144,7 +145,8 @@ void stmk_shim_sort(void *base, size_t count, size_t size,
 #define list_del		cds_list_del
 #define list_del_init		cds_list_del_init
 #define list_move_tail(entry, head) ({ cds_list_del(entry); cds_list_add_tail(entry, head); })
-#define list_empty		cds_list_empty
+#define list_splice		cds_list_splice
+#define list_empty(head)	((head)->next == (head))
 #define list_entry		cds_list_entry
 #define list_first_entry	cds_list_first_entry
 #define list_for_each_entry	cds_list_for_each_entry

@@ -76,6 +76,16 @@ void stmk_env_defer(struct stmk_env *env)
 {
 }
 
+/* For the same reason there is no alarm. */
+void stmk_env_set_alarm(struct stmk_env *env, u64 time)
+{
+}
+
+bool stmk_env_has_alarm(void)
+{
+	return false;
+}
+
 u32 stmk_env_pid(const struct stmk_slot *slot)
 {
 	return slot->owner.pid;

@@ -24,6 +24,8 @@ static struct stmk_env {
 	u64 now;
 	bool deferred;
 	bool in_background;
+	bool has_alarm;
+	u64 alarm;
 	/* Each of these happens when it has been counted down to 0. */
 	unsigned int failure_in, switch_in, scribble_in, sleep_in, hide_in;
 } env;
@@ -100,6 +102,16 @@ void stmk_env_release_pages(struct stmk_env *env)
 void stmk_env_defer(struct stmk_env *env)
 {
 	env->deferred = true;
+}
+
+void stmk_env_set_alarm(struct stmk_env *env, u64 time)
+{
+	env->alarm = time;
+}
+
+bool stmk_env_has_alarm(void)
+{
+	return env.has_alarm;
 }
 
 bool stmk_env_book_fence(struct stmk_env *env)
@@ -238,6 +250,13 @@ static void do_other(void)
 	case 5:
 		env.scribble_in = count;
 		break;
+	case 6:
+		if (!env.has_alarm || !env.alarm)
+			break;
+		env.now = max(env.now, env.alarm);
+		env.alarm = 0;
+		stmk_engine_alarm(env.engine);
+		break;
 	default:
 		if (!env.deferred || env.in_background)
 			break;
@@ -274,6 +293,8 @@ static void check_that_it_empties(void)
 	if (engine->counts.old_versions || engine->old.nr_chunks || engine->graph.nodes.len ||
 	    engine->graph.readers.count || engine->store.nr_idle || !list_empty(&engine->slots.all))
 		calls_fail("with no slot left, only the latest versions remain");
+	if (engine->waits.watches || engine->waits.lines || !list_empty(&engine->waits.fired))
+		calls_fail("with no slot left, nothing is watched");
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -284,6 +305,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 		.ioctl = do_ioctl,
 		.other = do_other,
 		.bad_address = bad_address,
+		.sleep_until = STMK_NO_DEADLINE,
 	};
 	unsigned int shape, steps = 0;
 
@@ -291,6 +313,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	env = (struct stmk_env){};
 	calls_start(&host, data, size);
 	shape = calls_byte();
+	env.has_alarm = shape / 16 % 4;
 	env.engine = stmk_engine_create(&env, MAX_BYTES >> shape / 4 % 3 * 2, shape % 3);
 	while (calls_step())
 		if (!(++steps % 16))

@@ -284,6 +284,31 @@ static void do_wait(unsigned int slot)
 	call(slot, STMK_IOC_WAIT, &args);
 }
 
+/* There are few lines, so that sleepers meet in them. */
+static void do_wait_turns(unsigned int slot)
+{
+	struct stmk_wait_turns_args args = { .wait = { .flags = calls_byte() % 4 != 3 } };
+	struct stmk_read_args read = { .ref = any_ref() };
+	struct stmk_turn turns[STMK_TURNS_MAX] = {};
+
+	do_begin(slot);
+	call(slot, STMK_IOC_READ, &read);
+	args.nr_turns = 1 + calls_byte() % 3;
+	for (uint32_t i = 0; i < args.nr_turns; i++) {
+		turns[i].refs[0] = mostly(calls.refs[calls_byte() % 2]);
+		for (unsigned int n = calls_byte() % STMK_TURN_REFS; n; n--)
+			turns[i].refs[n] = n == 1 ? read.ref : any_ref();
+		turns[i].condition = mostly(0);
+		turns[i].reserved = mostly(0);
+	}
+	args.nr_turns = mostly(args.nr_turns);
+	args.turns = pointer(turns);
+	args.reserved = mostly(0);
+	args.wait.eventfd = calls.host->eventfd;
+	args.wait.deadline = calls.host->sleep_until;
+	call(slot, STMK_IOC_WAIT_TURNS, &args);
+}
+
 static void do_priority(unsigned int slot)
 {
 	struct stmk_priority_args args = { .age = calls_word(), .deadline = 1 };
@@ -409,7 +434,8 @@ static void (*const steps[])(unsigned int slot) = {
 	do_commit, do_commit, do_commit, do_commit, do_commit, do_commit, do_read, do_read, do_read,
 	do_read, do_read, do_read, do_begin, do_abort, do_burst, do_wait, do_priority, do_sync,
 	do_close, do_append, do_append, do_scribble, do_scribble, do_collect, do_other, do_other,
-	do_publish, do_publish, do_publish, do_settle, do_claim, do_inspect,
+	do_publish, do_publish, do_publish, do_settle, do_claim, do_inspect, do_wait_turns,
+	do_wait_turns,
 };
 
 bool calls_step(void)

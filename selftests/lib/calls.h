@@ -33,6 +33,8 @@ struct calls_host {
 	/* Returns an address that the call cannot access. */
 	uint64_t (*bad_address)(void);
 	int eventfd;
+	/* The deadline for a wait in turns. Only a host that fakes the time can afford one. */
+	uint64_t sleep_until;
 };
 
 void calls_start(const struct calls_host *host, const uint8_t *data, size_t size);

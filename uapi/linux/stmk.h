@@ -273,6 +273,41 @@ struct stmk_wait_args {
 	__u32 reserved;
 };
 
+/* The most objects in one turn, and the most turns in one wait. */
+#define STMK_TURN_REFS		7
+#define STMK_TURNS_MAX		128
+
+/**
+ * struct stmk_turn - a condition that a sleeper has found false, and shares with others
+ * @refs:      the objects that show it to be false, up to the first 0. Each stands for one
+ *	       of the transaction's reads, which then does not wake the sleeper by itself.
+ * @condition: any number. Sleepers with the same @refs[0] and @condition form a line.
+ * @reserved:  zero
+ */
+struct stmk_turn {
+	__u64 refs[STMK_TURN_REFS];
+	__u32 condition;
+	__u32 reserved;
+};
+
+/**
+ * struct stmk_wait_turns_args - wait, and be woken in turn with others
+ * @wait:     as for STMK_IOC_WAIT
+ * @turns:    the address of a struct stmk_turn for each line to join
+ * @nr_turns: how many
+ * @reserved: zero
+ *
+ * A change to the objects that the last to join has named wakes the first in line. The next
+ * is woken when that slot commits, aborts, waits or closes, or has done none of these for
+ * some time. This goes on until a sleeper joins the line.
+ */
+struct stmk_wait_turns_args {
+	struct stmk_wait_args wait;
+	__u64 turns;
+	__u32 nr_turns;
+	__u32 reserved;
+};
+
 /**
  * struct stmk_priority_args - wait for priority, then begin a STMK_TX_RESTART transaction
  * @slot:     the slot
@@ -401,5 +436,6 @@ struct stmk_list_args {
 #define STMK_IOC_PUBLISH	_IOW(STMK_IOC_MAGIC, 0x27, struct stmk_publish_args)
 #define STMK_IOC_SETTLE		_IOW(STMK_IOC_MAGIC, 0x28, struct stmk_settle_args)
 #define STMK_IOC_SET_SLEEP	_IOW(STMK_IOC_MAGIC, 0x29, struct stmk_sleep_args)
+#define STMK_IOC_WAIT_TURNS	_IOW(STMK_IOC_MAGIC, 0x2a, struct stmk_wait_turns_args)
 
 #endif /* _UAPI_LINUX_STMK_H */

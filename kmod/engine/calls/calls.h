@@ -16,7 +16,7 @@ int stmk_call_commit(struct stmk_slot *slot, struct stmk_commit_args *args);
 void stmk_call_abort(struct stmk_slot *slot);
 int stmk_call_settle(struct stmk_slot *slot, u64 deadline);
 void stmk_call_sync(struct stmk_slot *slot, u32 flags);
-int stmk_call_wait(struct stmk_slot *slot, const struct stmk_wait_args *args);
+int stmk_call_wait(struct stmk_slot *slot, const struct stmk_wait_turns_args *args);
 int stmk_call_priority(struct stmk_slot *slot, struct stmk_priority_args *args);
 
 #endif

@@ -8,7 +8,7 @@
 #include "engine/transaction/conflict.h"
 #include "engine/transaction/supply.h"
 #include "engine/wait/lease.h"
-#include "engine/wait/sleep.h"
+#include "engine/wait/wake.h"
 #include "full.h"
 #include "life.h"
 
@@ -42,8 +42,6 @@ static STMK_HOT int attempt(struct stmk_commit *commit)
 	}
 	if (unlikely(ret))
 		stmk_stage_undo(commit);
-	else if (unlikely(!list_empty(&engine->slots.to_wake)))
-		stmk_sleep_wake_overtaken(engine);
 	return ret;
 }
 
@@ -129,6 +127,17 @@ static void count_failure(const struct stmk_commit *commit, int err)
 		stmk_conflict_count(slot, commit->cause, slot->blame.culprit);
 }
 
+/* A look may be due, which must come before the lock is dropped. Only a few wake-ups go first. */
+static void follow_up(const struct stmk_commit *commit)
+{
+	struct stmk_engine *engine = commit->slot->engine;
+	bool more_to_wake = stmk_wake_after_commit(commit);
+
+	stmk_collect_after_commit(engine, commit->len);
+	if (unlikely(more_to_wake))
+		stmk_wake_rest(engine);
+}
+
 STMK_HOT int stmk_call_commit(struct stmk_slot *slot, struct stmk_commit_args *args)
 {
 	struct stmk_commit commit = {
@@ -163,7 +172,7 @@ STMK_HOT int stmk_call_commit(struct stmk_slot *slot, struct stmk_commit_args *a
 		count_failure(&commit, err);
 	stmk_life_end(slot);
 	if (commit.stamp)
-		stmk_collect_after_commit(engine, commit.len);
+		follow_up(&commit);
 	else if (commit.len)
 		stmk_collect_defer(engine);
 	stmk_engine_unlock(engine);

@@ -14,7 +14,7 @@
 #include "engine/collect/plan.h"
 #include "engine/transaction/gate.h"
 #include "engine/wait/event.h"
-#include "engine/wait/sleep.h"
+#include "engine/wait/wake.h"
 #include "full.h"
 
 /* Others go on taking room meanwhile, so one call makes only so many collections. */
@@ -66,7 +66,7 @@ static bool wake_long_sleepers(const struct stmk_need *need)
 		return false;
 	stmk_for_each_slot(slot, engine)
 		if (slot->sleeper.node)
-			stmk_sleep_stop(slot, true);
+			stmk_wake_slot(slot, true);
 	return true;
 }
 

@@ -3,6 +3,7 @@
 #include "engine/forward/forward.h"
 #include "engine/transaction/read.h"
 #include "engine/wait/lease.h"
+#include "engine/wait/sleep.h"
 #include "life.h"
 
 int stmk_life_begin(struct stmk_slot *slot, u32 mode, u64 *stamp)
@@ -30,4 +31,7 @@ STMK_HOT void stmk_life_end(struct stmk_slot *slot)
 		stmk_graph_finish(&engine->graph, slot->tracked.node, engine->clock);
 	if (unlikely(engine->lease.holder == slot))
 		stmk_lease_release(engine);
+	/* A turn lasts until the end of the first transaction after the wake-up. */
+	if (unlikely(slot->sleeper.state == STMK_SLEEPER_WOKEN))
+		stmk_sleep_stop(slot);
 }

@@ -38,7 +38,7 @@ struct stmk_slot *stmk_slot_open(struct stmk_engine *engine, bool writable, u32 
 
 	if (!slot)
 		return ERR_PTR(-ENOMEM);
-	stmk_sleeper_init(&slot->sleeper);
+	stmk_sleeper_init(slot);
 	stmk_engine_lock(engine);
 	do {
 		err = attach(engine, slot);
@@ -66,7 +66,7 @@ void stmk_slot_close(struct stmk_slot *slot)
 	struct stmk_engine *engine = slot->engine;
 
 	stmk_engine_lock(engine);
-	stmk_sleep_stop(slot, false);
+	stmk_sleeper_destroy(slot);
 	stmk_life_end(slot);
 	stmk_refs_release(slot, 0);
 	stmk_conflict_gather(slot);
@@ -121,7 +121,7 @@ void stmk_call_abort(struct stmk_slot *slot)
 
 	stmk_engine_lock(slot->engine);
 	if (stmk_log_live(slot, &live))
-		stmk_sleep_stop(slot, false);
+		stmk_sleep_stop(slot);
 	stmk_forward_count_if_doomed(slot);
 	stmk_life_end(slot);
 	stmk_engine_unlock(slot->engine);

@@ -1,27 +1,45 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-/* STMK_IOC_WAIT and STMK_IOC_PRIORITY. */
+/* STMK_IOC_WAIT, STMK_IOC_WAIT_TURNS and STMK_IOC_PRIORITY. */
 #include "calls.h"
 #include "engine/forward/forward.h"
 #include "engine/wait/lease.h"
+#include "engine/wait/line.h"
 #include "engine/wait/sleep.h"
 #include "life.h"
 
 /* Ends the live transaction, and leaves the slot waiting unless it should run again at once. */
-static int start_waiting(struct stmk_slot *slot, const struct stmk_live *live)
+static int start_waiting(struct stmk_slot *slot, struct stmk_live *live, struct stmk_places *places)
 {
-	int err = 0;
+	int err;
 
-	stmk_sleep_stop(slot, false);
-	if (live->mode == STMK_TX_SNAPSHOT)
+	stmk_sleep_prepare(slot, live);
+	/* The lock may have been dropped, and a look may have drained the log meanwhile. */
+	err = stmk_log_live(slot, live);
+	if (!err && live->mode == STMK_TX_SNAPSHOT)
 		err = -EINVAL;
-	else if (!stmk_forward_is_unsettled(slot))
-		err = stmk_sleep_start(slot, live);
+	if (!err && !stmk_forward_is_unsettled(slot))
+		err = stmk_sleep_start(slot, live, places);
 	stmk_life_end(slot);
 	return err;
 }
 
-/* With no transaction live, it goes on with the wait that a signal or a deadline broke off. */
-int stmk_call_wait(struct stmk_slot *slot, const struct stmk_wait_args *args)
+/* A wait is correct without its turns: it is then woken by every change to what it read. */
+static int fetch_places(struct stmk_slot *slot, const struct stmk_wait_turns_args *args,
+			struct stmk_places *places)
+{
+	int err;
+
+	if (!args->nr_turns)
+		return 0;
+	err = stmk_places_fetch(places, slot, u64_to_user_ptr(args->turns), args->nr_turns);
+	/* With no alarm and no task asleep, nobody could end a turn that takes too long. */
+	if (args->wait.flags & STMK_WAIT_EVENTFD && !stmk_env_has_alarm())
+		stmk_places_free(places);
+	return err == -ENOMEM ? 0 : err;
+}
+
+static int wait_in_places(struct stmk_slot *slot, const struct stmk_wait_args *args,
+			  struct stmk_places *places)
 {
 	struct eventfd_ctx *eventfd = NULL;
 	struct stmk_live live;
@@ -34,7 +52,7 @@ int stmk_call_wait(struct stmk_slot *slot, const struct stmk_wait_args *args)
 	}
 	stmk_engine_lock(slot->engine);
 	if (!stmk_log_live(slot, &live))
-		err = start_waiting(slot, &live);
+		err = start_waiting(slot, &live, places);
 	if (eventfd)
 		eventfd = stmk_sleep_by_eventfd(slot, eventfd, !err);
 	else if (!err)
@@ -42,6 +60,16 @@ int stmk_call_wait(struct stmk_slot *slot, const struct stmk_wait_args *args)
 	stmk_engine_unlock(slot->engine);
 	if (eventfd)
 		eventfd_ctx_put(eventfd);
+	return err;
+}
+
+/* With no transaction live, it goes on with the wait that a signal or a deadline broke off. */
+int stmk_call_wait(struct stmk_slot *slot, const struct stmk_wait_turns_args *args)
+{
+	struct stmk_places places = {};
+	int err = fetch_places(slot, args, &places) ?: wait_in_places(slot, &args->wait, &places);
+
+	stmk_places_free(&places);
 	return err;
 }
 

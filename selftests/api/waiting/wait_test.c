@@ -14,6 +14,10 @@
 
 #define PATIENCE_MS	(PACE_PATIENCE / PACE_MS)
 #define HANDLES		20
+/* So many writes that a sleeper which is woken at the first could run before the last. */
+#define LONG_COMMIT	2000
+/* More reads than a small region has room for. */
+#define LONG_READ	20000
 
 FIXTURE(wait) {
 	struct stmk_region *region;
@@ -234,6 +238,139 @@ TEST_F(wait, epoll_names_the_handle_whose_object_changed)
 	for (i = 0; i < HANDLES; i++)
 		stmk_tx_close(handles[i]);
 	close(epoll);
+}
+
+TEST_F(wait, one_commit_wakes_every_sleeper_on_its_object)
+{
+	struct stmk_tx *handles[5 * HANDLES];
+	int fds[ARRAY_SIZE(handles)];
+
+	for (size_t i = 0; i < ARRAY_SIZE(handles); i++) {
+		handles[i] = test_tx_open(self->region);
+		fds[i] = stmk_wait_fd(having_read(handles[i], variant->mode, self->x));
+	}
+	counter_set(self->region, self->x, 1);
+	for (size_t i = 0; i < ARRAY_SIZE(handles); i++) {
+		EXPECT_TRUE(is_ready(fds[i], 0));
+		stmk_tx_close(handles[i]);
+	}
+}
+
+TEST_F(wait, reads_on_both_sides_of_a_look_wake_it)
+{
+	for (int round = 0; round < 2; round++) {
+		int fd;
+
+		having_read(self->tx, variant->mode, self->x);
+		test_region_settle(self->region);
+		counter_read(self->tx, self->y);
+		fd = stmk_wait_fd(self->tx);
+		counter_new(self->region, 0);
+		test_region_settle(self->region);
+		EXPECT_FALSE(is_ready(fd, 0));
+		counter_bump(self->region, round ? self->x : self->y, 1);
+		EXPECT_TRUE(is_ready(fd, 0));
+	}
+}
+
+struct long_commit {
+	struct stmk_region *region;
+	stmk_ref refs[LONG_COMMIT], bait;
+	bool in_the_past;
+};
+
+static int write_all(unsigned int id __attribute__((unused)), void *arg)
+{
+	const struct long_commit *job = arg;
+	struct stmk_tx *tx = test_tx_open(job->region);
+	int err;
+
+	having_read(tx, STMK_REORDER, job->bait);
+	for (int i = 0; i < LONG_COMMIT; i++)
+		counter_step(tx, job->refs[i], 1);
+	if (job->in_the_past)
+		counter_set(job->region, job->bait, 1);
+	err = stmk_commit(tx);
+	stmk_tx_close(tx);
+	return err;
+}
+
+TEST(the_descriptor_is_not_readable_before_the_commit_can_be_seen)
+{
+	struct long_commit job = { .region = test_region_open(NULL) };
+	struct stmk_tx *tx = test_tx_open(job.region);
+	int64_t rounds = 2 * test_scale(50);
+
+	counters_new(job.region, job.refs, LONG_COMMIT, 0);
+	job.bait = counter_new(job.region, 0);
+	for (int64_t round = 1; round <= rounds; round++) {
+		int fd = stmk_wait_fd(having_read(tx, STMK_READ_ONLY, job.refs[0]));
+		struct workers *writer;
+
+		job.in_the_past = round % 2;
+		writer = workers_start(1, write_all, &job);
+		ASSERT_TRUE(is_ready(fd, PATIENCE_MS));
+		ASSERT_EQ(0, stmk_begin(tx, STMK_READ_ONLY));
+		EXPECT_EQ(round, counter_read(tx, job.refs[0]));
+		ASSERT_EQ(0, stmk_commit(tx));
+		ASSERT_EQ(0, workers_wait(writer, NULL));
+	}
+	EXPECT_EQ(rounds / 2, test_region_stats(job.region).reordered);
+	stmk_tx_close(tx);
+	stmk_close(job.region);
+}
+
+TEST(a_write_that_goes_under_the_latest_version_wakes_nobody)
+{
+	struct stmk_region *region = test_region_open(NULL);
+	struct stmk_tx *late = test_tx_open(region), *tx = test_tx_open(region);
+	stmk_ref x = counter_new(region, 0), y = counter_new(region, 0);
+	int fd;
+
+	having_read(late, STMK_REORDER, y);
+	ASSERT_EQ(0, stmk_begin(tx, STMK_RESTART) ?: counter_write(tx, x, 1) ?:
+		     counter_write(tx, y, 1) ?: stmk_commit(tx));
+	fd = stmk_wait_fd(having_read(tx, STMK_RESTART, x));
+	ASSERT_EQ(0, counter_write(late, x, 2) ?: stmk_commit(late));
+	EXPECT_EQ(1, counter_get(region, x));
+	EXPECT_FALSE(is_ready(fd, 0));
+	counter_set(region, x, 3);
+	EXPECT_TRUE(is_ready(fd, 0));
+	stmk_tx_close(late);
+	stmk_tx_close(tx);
+	stmk_close(region);
+}
+
+static int make_counter(struct stmk_tx *tx, void *ref)
+{
+	return stmk_alloc(tx, sizeof(int64_t), ref) ? 0 : stmk_error(tx);
+}
+
+/* The longest of these readers has no room for its reads, and so wakes at any commit. */
+TEST_F(wait, works_in_a_full_region)
+{
+	struct stmk_options options = { .size = sizeof(options), .max_bytes = 256 << 10 };
+	struct stmk_region *region = test_region_open_as(variant->flags, &options);
+	struct stmk_tx *handles[HANDLES];
+	static stmk_ref refs[LONG_READ];
+	int fds[HANDLES], count = 0;
+
+	while (!stmk_run(region, STMK_RESTART, make_counter, &refs[count]))
+		ASSERT_GT(LONG_READ, ++count);
+	for (int i = 0; i < HANDLES; i++) {
+		handles[i] = having_read(test_tx_open(region), variant->mode, refs[0]);
+		for (int n = 0; n < (i == HANDLES - 1 ? LONG_READ : 100 * i); n++)
+			counter_read(handles[i], refs[n % count]);
+		fds[i] = stmk_wait_fd(handles[i]);
+		ASSERT_LE(0, fds[i]);
+		EXPECT_FALSE(is_ready(fds[i], 0));
+	}
+	counter_set(region, refs[0], 1);
+	for (int i = 0; i < HANDLES; i++) {
+		EXPECT_TRUE(is_ready(fds[i], 0));
+		stmk_tx_close(handles[i]);
+	}
+	stmk_close(region);
 }
 
 TEST_HARNESS_MAIN
