@@ -15,7 +15,7 @@
 #define MMAP	SYS_mmap
 #endif
 
-/* Of an argument this loads the lower half. */
+/* For a system call's argument, which has 64 bits, this loads only the lower 32. */
 #define LOAD(field)	BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, field))
 
 static void refuse(int nr, uint32_t flags, uint32_t bytes, int error)

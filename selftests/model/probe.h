@@ -7,7 +7,7 @@
 #ifndef PROBE_H
 #define PROBE_H
 
-/* What is 0 here keeps the engine's own value. */
+/* The engine's budgets. A field that is 0 leaves the engine its usual value. */
 struct probe_settings {
 	unsigned int nodes;
 	unsigned int edges;
@@ -22,7 +22,7 @@ struct probe_settings {
 };
 
 extern struct probe_settings probe;
-/* The basic blocks that it has run. Only one thread may be inside. */
+/* Counts the basic blocks that the probed code has run. Only one thread may run that code. */
 extern unsigned long long probe_work;
 
 /* Called before each access of the library to the shared pages. */

@@ -15,7 +15,7 @@
 static unsigned int failures;
 
 /* Replaces the shim's. */
-bool stmk_shim_should_fail(size_t bytes)
+bool stmk_shim_should_fail(size_t bytes __attribute__((unused)))
 {
 	return failures && failures--;
 }

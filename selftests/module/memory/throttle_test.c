@@ -89,7 +89,7 @@ static int step(struct stmk_tx *tx, void *arg)
 	return stmk_error(tx);
 }
 
-static int member(unsigned int id, void *arg)
+static int member(unsigned int id __attribute__((unused)), void *arg)
 {
 	FIXTURE_DATA(throttle) *self = arg;
 	int err;
