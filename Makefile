@@ -59,7 +59,7 @@ help:
 	@echo 'make check-matrix  the other kernels, 4 CPUs, a 32-bit client, signals, compilers'
 	@echo 'make check-limits  right up to the large limits, in a guest of 8 GiB'
 	@echo 'make soak          kill members in every mode for 20 minutes  [SOAK_SECONDS= KERNEL=]'
-	@echo 'make lint          checkpatch, shellcheck, sparse and Sphinx          [FILES=...]'
+	@echo 'make lint          checkpatch, shellcheck, sparse, Sphinx, the layers [FILES=...]'
 	@echo 'make fuzz          long runs of the fuzzers                           [FUZZ_SECONDS=]'
 	@echo 'make bench         the benchmarks, beside the peers                   [BENCH= SETTINGS=]'
 	@echo 'make bench-doc     the same, into Documentation/performance.rst'

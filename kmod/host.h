@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* The kernel interfaces that the engine uses. libstmk/local/host.h stands in for this file. */
+/* What the engine uses of the kernel. libstmk/backends/local/host.h stands in for it. */
 #ifndef STMK_HOST_H
 #define STMK_HOST_H
 

@@ -4,7 +4,7 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "../../libstmk/local/local.h"
+#include "../../libstmk/backends/local/local.h"
 #include "bench.h"
 
 /* Each thread opens its own file, as each process would, so that they share no reference count. */

@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "../../libstmk/local/local.h"
+#include "../../libstmk/backends/local/local.h"
 #include "bank.h"
 #include "harness/results.h"
 

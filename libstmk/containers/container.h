@@ -80,6 +80,7 @@ static inline void prefetch_range(const void *start, size_t size)
 		__builtin_prefetch((const char *)start + at);
 }
 
+int stmk__container_check(const struct container *container);
 int stmk__container_refuse(const struct container *container, uint32_t magic);
 
 static inline int container_read(struct stmk_tx *tx, stmk_ref ref, uint32_t magic,

@@ -30,8 +30,6 @@ static struct stmk_env {
 	unsigned int failure_in, switch_in, scribble_in, sleep_in, hide_in;
 } env;
 
-void (*stmk_local_lock_hook)(bool held);
-
 static bool is_due(unsigned int *count)
 {
 	return *count && !--*count;

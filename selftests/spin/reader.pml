@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The reader: libstmk/view.h and view.c. Every later writer follows it once it is overtaken. */
+/* The reader: libstmk/core/view.h and view.c. Every later writer follows it once it is overtaken. */
 
 /* stmk_view_holds() */
 inline check_gate()

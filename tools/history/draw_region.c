@@ -3,8 +3,8 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "../../libstmk/region.h"
 #include "draw.h"
+#include "libstmk/admin/admin.h"
 #include "report.h"
 
 static int fetch(struct stmk_region *region, struct stmk_graph_record **records, uint32_t *count)
@@ -16,7 +16,7 @@ static int fetch(struct stmk_region *region, struct stmk_graph_record **records,
 
 		*records = xcalloc(room, sizeof(**records));
 		args.records = (uintptr_t)*records;
-		err = stmk_region_call(region, NULL, STMK_IOC_GRAPH, &args);
+		err = stmk_admin_call(region, STMK_IOC_GRAPH, &args);
 		*count = args.count;
 		if (!err && *count <= room)
 			return 0;
@@ -84,7 +84,7 @@ int draw_region(struct stmk_region *region, struct picture *p)
 	for (uint32_t i = 0; i < count; i++)
 		if (records[i].kind != STMK_EDGE_NONE)
 			add_edge(p, &nodes, &records[i]);
-	if (region->info.order == STMK_REGION_REAL_TIME)
+	if (stmk_admin_info(region)->order == STMK_REGION_REAL_TIME)
 		picture_add_real_time(p);
 	map_free(&nodes);
 	free(records);

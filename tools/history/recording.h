@@ -3,7 +3,7 @@
 #ifndef HISTORY_RECORDING_H
 #define HISTORY_RECORDING_H
 
-#include "../../libstmk/record_format.h"
+#include "libstmk/record/format.h"
 #include "history.h"
 
 #define RECORDING_MAX_GIB	12

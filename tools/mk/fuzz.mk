@@ -28,17 +28,17 @@ ifeq ($(VARIANT),fuzz)
 fuzz_budgets := -include $(SRC)/selftests/fuzz/tunables.h
 fuzz_hooks := -Dclock_gettime=fuzz_clock_gettime -Dgetrandom=fuzz_getrandom
 
-$(O)/obj/kmod/%.o $(O)/obj/libstmk/local/%.o: private dir_flags += $(fuzz_budgets) $(fuzz_hooks)
+$(O)/obj/kmod/%.o $(O)/obj/libstmk/backends/local/%.o: private dir_flags += $(fuzz_budgets) $(fuzz_hooks)
 $(O)/obj/kmod/engine/%.o: private override VARIANT_FLAGS += \
 	-fsanitize-coverage=trace-loads -fno-sanitize-coverage=trace-cmp
 $(O)/obj/selftests/fuzz/engine.c.o: private dir_flags := $(engine_flags) -I$(SRC)/selftests/lib
-$(O)/obj/selftests/fuzz/history.c.o: private dir_flags := -I$(SRC)/tools
+$(O)/obj/selftests/fuzz/history.c.o: private dir_flags := -I$(SRC) -I$(SRC)/tools
 # Coverage of these would only mislead the search, and slow it.
-$(call objects,kmod/tests/audit.c selftests/fuzz/engine.c libstmk/local/shim.c): \
+$(call objects,kmod/tests/audit.c selftests/fuzz/engine.c libstmk/backends/local/shim.c): \
 	private override VARIANT_FLAGS += -fno-sanitize=fuzzer-no-link
 
 $(O)/engine: $(call objects,$(engine_sources) $(call sources,kmod/tests/audit.c \
-		libstmk/local/shim.c selftests/fuzz/engine.c selftests/lib/calls.c selftests/lib/warn.c))
+		libstmk/backends/local/shim.c selftests/fuzz/engine.c selftests/lib/calls.c selftests/lib/warn.c))
 	$(call link,$(CC) -fsanitize=fuzzer)
 
 # The linker leaves out the parts that would need the library.

@@ -5,7 +5,7 @@
 soname := libstmk.so.1
 lib_map := $(SRC)/libstmk/libstmk.map
 engine_sources := $(call sources,kmod/engine/*.c kmod/engine/*/*.c)
-lib_sources := $(call sources,libstmk/*.c libstmk/*.S libstmk/*/*.c) $(engine_sources)
+lib_sources := $(call sources,libstmk/*/*.c libstmk/*/*/*.[cS]) $(engine_sources)
 
 stmkctl_sources := $(call sources,$(addprefix tools/,common/*.c history/*.c stmkctl/*.c stmkctl/*/*.c))
 stmkctl_main := $(filter tools/stmkctl/main.c,$(stmkctl_sources))
@@ -20,13 +20,13 @@ all: $(addprefix $(O)/,$(products)) $(samples) | toolchain
 # A vector load of two fields that were just stored has to wait until both are in the cache.
 scalar_flags := -fno-tree-slp-vectorize
 # The engine is kernel code, and the shim shares its types.
-engine_flags := -I$(SRC)/libstmk/local -I$(SRC)/kmod -fno-strict-aliasing $(scalar_flags) \
-	-Wno-unused-parameter -Wno-sign-compare
-$(O)/obj/kmod/%.o $(O)/obj/libstmk/local/%.o: private dir_flags := $(engine_flags)
+engine_flags := $(addprefix -I$(SRC)/,libstmk/backends/local libstmk kmod) -fno-strict-aliasing \
+	$(scalar_flags) -Wno-unused-parameter -Wno-sign-compare
+$(O)/obj/kmod/%.o $(O)/obj/libstmk/backends/local/%.o: private dir_flags := $(engine_flags)
 # An exception or a thread's exit may unwind through a body's caller.
-$(O)/obj/libstmk/%.o: private dir_flags := -fexceptions $(scalar_flags)
-$(O)/obj/tools/history/%.o: private dir_flags := -I$(SRC)/tools
-$(O)/obj/tools/stmkctl/%.o: private dir_flags := -I$(SRC)/tools -I$(SRC)/tools/stmkctl
+$(O)/obj/libstmk/%.o: private dir_flags := -I$(SRC)/libstmk -fexceptions $(scalar_flags)
+$(O)/obj/tools/history/%.o: private dir_flags := -I$(SRC) -I$(SRC)/tools
+$(O)/obj/tools/stmkctl/%.o: private dir_flags := -I$(SRC) -I$(SRC)/tools -I$(SRC)/tools/stmkctl
 
 $(O)/sources: FORCE | toolchain
 	$(call remember,$(lib_sources) $(stmkctl_sources) $(test_lib_sources))

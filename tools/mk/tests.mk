@@ -38,7 +38,7 @@ $(harness): $(rules) | test-toolchain
 test_objects := $(call objects,$(test_lib_sources) $(test_sources))
 $(test_objects): $(harness) | test-toolchain
 $(test_objects): private dir_flags := -isystem $(O)/include -Wno-sign-compare -I$(SRC) \
-	$(addprefix -I$(SRC)/,selftests selftests/lib selftests/model tools tools/stmkctl)
+	$(addprefix -I$(SRC)/,libstmk selftests selftests/lib selftests/model tools tools/stmkctl)
 
 # Optimising the harness's macros takes longer than it saves. Under emulation a little pays.
 $(O)/obj/selftests/%_test.c.o: private last_flags := $(if $(filter asan,$(VARIANT)),-O0,-Og)

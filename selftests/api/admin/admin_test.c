@@ -3,8 +3,8 @@
 #include <errno.h>
 #include <stmk.h>
 
-#include "libstmk/clock.h"
-#include "libstmk/tx.h"
+#include "libstmk/util/clock.h"
+#include "libstmk/core/tx.h"
 #include "pace.h"
 #include "test_region.h"
 #include "workers.h"
@@ -106,7 +106,7 @@ TEST_F(admin, conflicts_at_reads)
 
 TEST_F(admin, conflict_at_a_plain_read)
 {
-	struct stmk_begin_args begin = { .slot = self->tx[0]->port.id, .mode = STMK_TX_RESTART };
+	struct stmk_begin_args begin = { .slot = self->tx[0]->slot.id, .mode = STMK_TX_RESTART };
 	struct stmk_read_args read = { .slot = begin.slot };
 
 	ASSERT_EQ(0, populate(self));
@@ -249,7 +249,7 @@ TEST_F(admin, who_holds_what)
 TEST_F(admin, who_has_priority)
 {
 	struct stmk_priority_args args = {
-		.slot = self->tx[0]->port.id,
+		.slot = self->tx[0]->slot.id,
 		.lease_ns = STMK_LEASE_MAX_NS,
 		.deadline = STMK_NO_DEADLINE,
 	};
@@ -357,7 +357,7 @@ TEST_F(admin, refs_of_a_snapshot)
 
 static int claim(struct stmk_tx *tx, uint64_t ref)
 {
-	struct stmk_reserve_args args = { .slot = tx->port.id, .refs = { (uintptr_t)&ref, 1, 0 } };
+	struct stmk_reserve_args args = { .slot = tx->slot.id, .refs = { (uintptr_t)&ref, 1, 0 } };
 
 	return stmk_tx_call(tx, STMK_IOC_CLAIM, &args);
 }

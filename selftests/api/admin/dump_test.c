@@ -5,6 +5,7 @@
 #include <kselftest_harness.h>
 
 #include "admin/image.h"
+#include "libstmk/backends/region.h"
 #include "test_region.h"
 #include "workers.h"
 

@@ -10,7 +10,7 @@
 #include <fcntl.h>
 #include <kselftest_harness.h>
 
-#include "libstmk/region.h"
+#include "libstmk/backends/region.h"
 #include "counter.h"
 #include "guest.h"
 #include "test_region.h"

@@ -5,7 +5,7 @@
  */
 #include <errno.h>
 
-#include "libstmk/tx.h"
+#include "libstmk/core/tx.h"
 #include "counter.h"
 #include "modes.h"
 #include "pace.h"
@@ -187,7 +187,7 @@ static int read_once_first(struct stmk_tx *tx, void *arg)
 
 TEST_F(priority, goes_with_a_run_that_wrote_nothing)
 {
-	struct stmk_priority_args args = { .slot = self->tx->port.id };
+	struct stmk_priority_args args = { .slot = self->tx->slot.id };
 
 	ASSERT_EQ(0, stmk_run(self->region, STMK_AUTO, read_once_first, self->shared));
 	EXPECT_EQ(0, stmk_tx_call(self->tx, STMK_IOC_PRIORITY, &args));

@@ -5,7 +5,7 @@
 #include <sys/syscall.h>
 #include <kselftest_harness.h>
 
-#include "libstmk/region.h"
+#include "libstmk/backends/region.h"
 #include "counter.h"
 #include "refuse.h"
 #include "test_region.h"

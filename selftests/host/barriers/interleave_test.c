@@ -6,7 +6,7 @@
 #include <errno.h>
 #include <sys/mman.h>
 
-#include "libstmk/tx.h"
+#include "libstmk/core/tx.h"
 #include "kselftest_harness.h"
 #include "probe.h"
 #include "test_region.h"

@@ -2,7 +2,7 @@
 /* Uses that would get round a bound on the engine's work or memory, on the probed engine. */
 #include <errno.h>
 
-#include "libstmk/tx.h"
+#include "libstmk/core/tx.h"
 #include "kselftest_harness.h"
 #include "counter.h"
 #include "priority.h"

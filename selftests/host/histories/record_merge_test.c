@@ -6,7 +6,7 @@
 #include <kselftest_harness.h>
 #include <stmk.h>
 
-#include "libstmk/record.h"
+#include "libstmk/record/record.h"
 #include "test_recording.h"
 #include "test_region.h"
 
@@ -87,16 +87,16 @@ static void ask(int handle, uint64_t stamp, const struct change *changes)
 	sent->stamp = stamp;
 }
 
-static void end(int handle, enum record_outcome outcome)
+static void end(int handle, bool committed)
 {
-	stmk_record_ending(handles[handle]);
-	stmk_record_ended(handles[handle], outcome);
+	stmk_record_release(handles[handle]);
+	stmk_record_ended(handles[handle], committed);
 }
 
 static void commit(int handle, uint64_t stamp, const struct change *changes)
 {
 	ask(handle, stamp, changes);
-	stmk_record_ended(handles[handle], RECORD_COMMITTED);
+	stmk_record_ended(handles[handle], true);
 }
 
 /* A whole transaction that reads nothing. */
@@ -160,7 +160,7 @@ TEST_F(merge, bytes_that_change_under_the_reader)
 	begin(1, 1);
 	stmk_record_read(handles[1], X, &value, sizeof(value), 1);
 	value = 2;
-	end(1, RECORD_ABORTED);
+	end(1, false);
 	EXPECT_REPORT("but that version holds");
 }
 
@@ -330,7 +330,7 @@ TEST_F(merge, failed_forwarding_is_left_out)
 		got(i, X, 99, 0);
 	}
 	ask(2, 0, CHANGES(WRITE(X, 100)));
-	end(3, RECORD_LEFT_OUT);
+	end(3, false);
 	EXPECT_OPAQUE();
 }
 
@@ -377,7 +377,7 @@ static int open_sample(void)
 	update(0, 1, CHANGES(WRITE(X, 1), ADD(Y, 1, 0)));
 	begin(0, 1);
 	got(0, X, 1, 1);
-	end(0, RECORD_ABORTED);
+	end(0, false);
 	begin(0, 1);
 	ask(0, 2, CHANGES(WRITE(X, 2)));
 	close_handles();

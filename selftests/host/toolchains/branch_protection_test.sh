@@ -9,7 +9,7 @@
 # build TRIPLET FLAG: link the assembly with some C, and leave the result's notes in out
 build() {
 	echo 'void function(void) {}' >other.c
-	"$1-gcc" "$2" -c "$top/libstmk/switch.S" other.c && "$1-ld" -r switch.o other.o -o both.o &&
+	"$1-gcc" "$2" -c "$top/libstmk/modes/rollback/switch.S" other.c && "$1-ld" -r switch.o other.o -o both.o &&
 		"$1-objdump" -d switch.o >code || exit
 	try readelf -n both.o
 }

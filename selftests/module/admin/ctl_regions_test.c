@@ -10,6 +10,7 @@
 #include <kselftest_harness.h>
 
 #include "admin/client.h"
+#include "libstmk/backends/device.h"
 #include "shell.h"
 
 #define ODD		"-a \"b\\\n\033[2J\xff\xe2\x80\xae\xc3\xa9"

@@ -8,6 +8,7 @@
 #include <kselftest_harness.h>
 
 #include "admin/client.h"
+#include "libstmk/backends/region.h"
 #include "shell.h"
 #include "test_region.h"
 

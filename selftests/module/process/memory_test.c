@@ -9,8 +9,8 @@
 #include <sys/stat.h>
 #include <kselftest_harness.h>
 
-#include "libstmk/mapping.h"
-#include "libstmk/region.h"
+#include "libstmk/util/mapping.h"
+#include "libstmk/backends/region.h"
 #include "counter.h"
 #include "guest.h"
 #include "refuse.h"

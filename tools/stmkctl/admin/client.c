@@ -111,8 +111,7 @@ int fetch_list(struct stmk_region *region, unsigned int cmd, size_t size, void *
 		room = 2 * args.count;
 		at = xreallocarray(at, room, size);
 		args = (struct stmk_list_args){ .records = (uintptr_t)at, .count = room };
-		err = region ? stmk_region_call(region, NULL, cmd, &args) :
-			       stmk_device_call(cmd, &args);
+		err = stmk_admin_call(region, cmd, &args);
 	} while (!err && args.count > room);
 	if (err) {
 		free(at);

@@ -3,8 +3,8 @@
 #ifndef STMKCTL_CLIENT_H
 #define STMKCTL_CLIENT_H
 
-#include "../../../libstmk/region.h"
 #include "command.h"
+#include "libstmk/admin/admin.h"
 
 /*
  * Tells the user what @err means and what to do about it, and returns the exit status for it.

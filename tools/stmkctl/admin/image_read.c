@@ -17,7 +17,7 @@
 struct loader {
 	struct dump_file *dump;
 	struct stmk_region *region;
-	struct stmk_port port;
+	struct stmk_restorer *restorer;
 	struct progress *progress;
 	uint64_t next_index;
 	uint64_t next_span;
@@ -48,27 +48,6 @@ int image_read_spec(struct dump_file *dump, struct spec *spec)
 	    spec->order > STMK_REGION_UNORDERED || spec->mode > 0777)
 		return reject(dump, "no region can have these settings");
 	return 0;
-}
-
-static int commit_batch(struct loader *loader)
-{
-	struct stmk_reserve_args claim = { .slot = loader->port.id };
-	struct stmk_begin_args begin = { .slot = loader->port.id, .mode = STMK_TX_RESTART };
-	struct stmk_commit_args commit = {
-		.slot = loader->port.id,
-		.nr_writes = loader->nr_writes,
-		.writes = (uintptr_t)loader->writes,
-	};
-	int err = 0;
-
-	for (uint32_t done = 0; done < loader->nr_refs && !err; done += claim.refs.count) {
-		claim.refs = (struct stmk_refs){
-			(uintptr_t)(loader->refs + done), loader->nr_refs - done, done,
-		};
-		err = stmk_region_call(loader->region, &loader->port, STMK_IOC_CLAIM, &claim);
-	}
-	err = err ?: stmk_region_call(loader->region, &loader->port, STMK_IOC_BEGIN, &begin);
-	return err ?: stmk_region_call(loader->region, &loader->port, STMK_IOC_COMMIT, &commit);
 }
 
 static bool is_ref(uint64_t ref)
@@ -112,7 +91,8 @@ static int load_objects(struct loader *loader)
 		while (frame_left(loader->dump) && loader->nr_writes < BATCH && !err)
 			err = take_object(loader);
 		if (!err && loader->region)
-			err = commit_batch(loader);
+			err = stmk_admin_restore(loader->restorer, loader->writes,
+						 loader->nr_writes, loader->refs, loader->nr_refs);
 	}
 	return err;
 }
@@ -132,7 +112,7 @@ static int load_generations(struct loader *loader)
 		if (generation > STMK_GENERATION_MAX)
 			return reject(dump, "a generation is too high");
 		if (loader->region)
-			err = stmk_region_call(loader->region, NULL, STMK_IOC_RAISE, &raise);
+			err = stmk_admin_call(loader->region, STMK_IOC_RAISE, &raise);
 	}
 	return err;
 }
@@ -172,12 +152,12 @@ static int load(struct loader *loader)
 int image_read(struct dump_file *dump, struct stmk_region *region, struct progress *progress)
 {
 	struct loader loader = { .dump = dump, .region = region, .progress = progress };
-	int err = region ? stmk_port_open(region, &loader.port) : 0;
+	int err = region ? stmk_admin_open_restorer(region, &loader.restorer) : 0;
 
 	if (err)
 		return err;
 	err = load(&loader);
 	if (region)
-		stmk_port_close(region, &loader.port);
+		stmk_admin_close_restorer(loader.restorer);
 	return err;
 }

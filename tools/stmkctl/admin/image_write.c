@@ -50,7 +50,7 @@ static int write_objects(struct dump_file *dump, struct stmk_region *region,
 
 	while (!err) {
 		scan.count = SCAN_BATCH;
-		err = stmk_region_call(region, NULL, STMK_IOC_REFS, &scan);
+		err = stmk_admin_call(region, STMK_IOC_REFS, &scan);
 		for (uint32_t i = 0; i < scan.count && !err; i++) {
 			err = put_object(dump, snapshot, refs[i], progress);
 			if (err || dump->len < FRAME_BYTES)
@@ -76,7 +76,7 @@ static int write_generations(struct dump_file *dump, struct stmk_region *region)
 
 	do {
 		scan.count = SCAN_BATCH;
-		err = stmk_region_call(region, NULL, STMK_IOC_GENERATIONS, &scan);
+		err = stmk_admin_call(region, STMK_IOC_GENERATIONS, &scan);
 		for (uint32_t i = 0; i < scan.count && !err; i++)
 			frame_put32(dump, generations[i]);
 		err = err ?: frame_write(dump, FRAME_GENERATIONS);

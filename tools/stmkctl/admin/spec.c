@@ -77,12 +77,13 @@ int spec_option(struct spec *spec, const struct command *command, int option)
 int spec_of(struct stmk_region *region, struct spec *spec)
 {
 	struct stat file = { .st_mode = 0600, .st_uid = geteuid(), .st_gid = getegid() };
+	const struct stmk_open_args *info = stmk_admin_info(region);
+	int fd = stmk_admin_fd(region);
 
-	if (region->fd >= 0 && fstat(region->fd, &file))
+	if (fd >= 0 && fstat(fd, &file))
 		return -errno;
 	*spec = (struct spec){
-		region->info.max_bytes, region->info.order, file.st_mode & 0777, file.st_uid,
-		file.st_gid,
+		info->max_bytes, info->order, file.st_mode & 0777, file.st_uid, file.st_gid,
 	};
 	return 0;
 }
@@ -100,9 +101,11 @@ int spec_create(const struct spec *spec, struct stmk_region **region)
 
 int spec_apply(const struct spec *spec, struct stmk_region *region, const char *name)
 {
-	if (spec->mode != UNSET && fchmod(region->fd, spec->mode))
+	int fd = stmk_admin_fd(region);
+
+	if (spec->mode != UNSET && fchmod(fd, spec->mode))
 		return region_fail(name, -errno);
-	if ((spec->uid == UNSET && spec->gid == UNSET) || !fchown(region->fd, spec->uid, spec->gid))
+	if ((spec->uid == UNSET && spec->gid == UNSET) || !fchown(fd, spec->uid, spec->gid))
 		return STATUS_OK;
 	complain("%s: cannot give it to %s:%s: be root, or name your own with --owner",
 		 name, user_word(spec->uid == UNSET ? geteuid() : spec->uid).text,
@@ -113,7 +116,7 @@ int spec_apply(const struct spec *spec, struct stmk_region *region, const char *
 int give_name(struct stmk_region *region, const char *name)
 {
 	struct stmk_link_args args = { .name = (uintptr_t)name, .name_len = strlen(name) };
-	int err = stmk_region_call(region, NULL, STMK_IOC_LINK, &args);
+	int err = stmk_admin_call(region, STMK_IOC_LINK, &args);
 
 	return err ? region_fail(name, err) : STATUS_OK;
 }

@@ -95,7 +95,7 @@ static int stat_region(const char *name, struct stmk_region *region, bool json)
 	if (follows && !json)
 		putchar('\n');
 	follows = true;
-	(json ? put_as_json : put_lines)(name, region->info.id, &report);
+	(json ? put_as_json : put_lines)(name, stmk_admin_info(region)->id, &report);
 	free(report.causes);
 	return STATUS_OK;
 }

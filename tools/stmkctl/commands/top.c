@@ -57,7 +57,8 @@ static void put_screen(const struct top *top)
 		puts(", since it was created");
 	printf("%s of %s used, %" PRIu64 " objects, %" PRIu64 " old versions, %" PRIu64
 	       " handles\n",
-	       bytes_word(now->bytes_used).text, bytes_word(top->region->info.max_bytes).text,
+	       bytes_word(now->bytes_used).text,
+	       bytes_word(stmk_admin_info(top->region)->max_bytes).text,
 	       now->objects, now->old_versions, now->handles);
 	put_count(top, "commits", now->commits - before->commits);
 	put_count(top, "reordered", now->reordered - before->reordered);
@@ -144,7 +145,7 @@ static int check_still_there(const struct top *top)
 	int count = fetch_regions(&records), err = count < 0 ? count : -ENOENT;
 
 	for (int i = 0; i < count; i++)
-		if (records[i].id == top->region->info.id &&
+		if (records[i].id == stmk_admin_info(top->region)->id &&
 		    (records[i].members > 1 || !(records[i].flags & STMK_OPEN_TEMPORARY)))
 			err = 0;
 	free(records);

@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Refs for new objects. Each is handed out once, even if its transaction aborts,
+ * so a ref that leaks from a failed attempt never comes to mean something else.
+ */
+#include <string.h>
+
+#include "core/tx.h"
+
+#define BATCH_MIN	8
+
+/* Moves what is left to the front, and describes the room behind it. */
+static void ask(struct stmk_supply *supply, struct stmk_refs *refs, uint32_t keep)
+{
+	supply->len -= supply->next;
+	memmove(supply->at, supply->at + supply->next, supply->len * sizeof(supply->at[0]));
+	supply->next = 0;
+	*refs = (struct stmk_refs){
+		.refs = (uintptr_t)(supply->at + supply->len),
+		.count = supply->batch,
+		.keep = keep + supply->len,
+	};
+}
+
+int stmk_supply_take(struct stmk_tx *tx, uint64_t *ref)
+{
+	struct stmk_supply *supply = &tx->supply;
+	struct stmk_reserve_args args;
+	uint64_t most;
+	int err;
+
+	if (unlikely(supply->next == supply->len)) {
+		/* Reserved refs take room, which many handles must not use up in a small region. */
+		most = caa_min(tx->region->info.max_bytes >> 14, (__u64)STMK_REFS_BATCH_MAX);
+		supply->batch = caa_max(caa_min(most, 4 * (uint64_t)supply->batch),
+					(uint64_t)BATCH_MIN);
+		args = (struct stmk_reserve_args){ .slot = tx->slot.id };
+		ask(supply, &args.refs, supply->taken);
+		err = stmk_tx_call(tx, STMK_IOC_RESERVE, &args);
+		if (err)
+			return stmk_tx_fail(tx, err);
+		supply->len = args.refs.count;
+	}
+	supply->taken++;
+	*ref = supply->at[supply->next++];
+	return 0;
+}
+
+/* Has the commit bring more if they run low. The caller adds to @len what it got. */
+void stmk_supply_order(struct stmk_supply *supply, struct stmk_refs *refs)
+{
+	if (supply->len - supply->next <= supply->batch / 2)
+		ask(supply, refs, 0);
+}

@@ -1,0 +1,165 @@
+// SPDX-License-Identifier: MIT
+/* One transaction's beginning and end. No hook runs from here. */
+#include "core/tx.h"
+#include "record/record.h"
+
+static void allow_quick_reads(struct stmk_tx *tx)
+{
+	bool slow = tx->by_kernel || tx->recorder || tx->ops;
+	uint64_t count = slow ? 0 : tx->view.nr_refs - STMK_NAME_BUCKETS;
+
+	if (tx->mode == STMK_TX_SNAPSHOT)
+		tx->quick.snapshot = count;
+	else
+		tx->quick.logged = count;
+}
+
+int stmk_tx_fail(struct stmk_tx *tx, int err)
+{
+	if (err == -EROFS && tx->guessed)
+		err = -EAGAIN;
+	if (!tx->error || (!tx->live && tx->region))
+		tx->error = err;
+	tx->quick = (struct stmk_quick){};
+	return tx->error;
+}
+
+int stmk_error(const struct stmk_tx *tx)
+{
+	return tx->error;
+}
+
+/* The body that failed has been undone. */
+void stmk_tx_forgive(struct stmk_tx *tx)
+{
+	tx->error = 0;
+	tx->retry = false;
+	allow_quick_reads(tx);
+}
+
+static int prepare(struct stmk_tx *tx)
+{
+	stmk_record_beginning(tx->recorder);
+	return unlikely(tx->sleep.polling) ? stmk_tx_stop_polling(tx) : 0;
+}
+
+static inline void begun(struct stmk_tx *tx, uint32_t mode, uint64_t stamp, bool by_kernel)
+{
+	tx->live = true;
+	tx->by_kernel = by_kernel;
+	tx->may_write = mode != STMK_TX_SNAPSHOT && mode != STMK_TX_READ_ONLY;
+	tx->guessed = false;
+	tx->kernel_reads = 0;
+	tx->mode = mode;
+	tx->began = stamp;
+	tx->nest.wait_deadline = STMK_NO_DEADLINE;
+	tx->supply.taken = 0;
+	stmk_tx_forgive(tx);
+	stmk_record_begun(tx->recorder, mode, stamp);
+}
+
+static int begin_by_kernel(struct stmk_tx *tx, uint32_t mode)
+{
+	struct stmk_begin_args args = { .slot = tx->slot.id, .mode = mode };
+	int err = stmk_tx_call(tx, STMK_IOC_BEGIN, &args);
+
+	if (!err)
+		begun(tx, mode == STMK_TX_HEIR ? STMK_TX_ROLLBACK : mode, args.stamp, true);
+	return err;
+}
+
+STMK_HOT int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode)
+{
+	int err = prepare(tx);
+
+	if (unlikely(err))
+		return err;
+	if (!tx->region->writable)
+		mode = STMK_TX_SNAPSHOT;
+	if (unlikely(!tx->region->store))
+		return begin_by_kernel(tx, mode);
+	err = mode == STMK_TX_SNAPSHOT ? stmk_view_begin_snapshot(&tx->view) :
+					 stmk_view_begin_logged(&tx->view, mode);
+	if (unlikely(err))
+		return err;
+	begun(tx, mode, tx->view.began, false);
+	return 0;
+}
+
+/* The same for a snapshot, which costs so little that the other modes' tests would show. */
+STMK_HOT int stmk_tx_begin_snapshot(struct stmk_tx *tx)
+{
+	int err;
+
+	if (unlikely(tx->recorder || tx->sleep.polling || !tx->region->store))
+		return stmk_tx_begin(tx, STMK_TX_SNAPSHOT);
+	err = stmk_view_begin_snapshot(&tx->view);
+	if (likely(!err))
+		begun(tx, STMK_TX_SNAPSHOT, tx->view.began, false);
+	return err;
+}
+
+/*
+ * Waits for priority, and begins with it. A commit may miss a read that the view makes
+ * at the same moment, so to be @sure, it reads by ioctl.
+ */
+int stmk_tx_begin_first(struct stmk_tx *tx, uint64_t age, uint64_t lease_ns, bool sure)
+{
+	struct stmk_priority_args args = {
+		.slot = tx->slot.id,
+		.age = age,
+		.lease_ns = lease_ns,
+		.deadline = tx->deadline,
+	};
+	int err = prepare(tx);
+
+	if (err)
+		return err;
+	do {
+		err = stmk_tx_call(tx, STMK_IOC_PRIORITY, &args);
+	} while (stmk_tx_sleeps_on(tx, err));
+	if (err)
+		return err;
+	sure |= !tx->region->store;
+	if (!sure)
+		stmk_view_join(&tx->view, STMK_TX_RESTART, args.stamp);
+	begun(tx, STMK_TX_RESTART, args.stamp, sure);
+	tx->leased = true;
+	return 0;
+}
+
+void stmk_tx_drop_changes(struct stmk_tx *tx)
+{
+	stmk_changes_clear(&tx->changes);
+	stmk_arena_clear(&tx->arena);
+	if (unlikely(tx->copies.all.len))
+		stmk_plain_forget(&tx->copies);
+}
+
+/* Ends the live transaction. @kernel_knows says that an ioctl has already ended it there. */
+STMK_HOT void stmk_tx_end(struct stmk_tx *tx, bool committed, bool kernel_knows)
+{
+	struct stmk_abort_args args = { .slot = tx->slot.id };
+
+	if (likely(tx->region)) {
+		stmk_record_release(tx->recorder);
+		if (likely(!tx->by_kernel && !tx->leased))
+			stmk_view_end(&tx->view);
+		else if (!kernel_knows)
+			stmk_tx_call(tx, STMK_IOC_ABORT, &args);
+		stmk_record_ended(tx->recorder, committed);
+	}
+	tx->live = false;
+	tx->leased = false;
+	tx->wrote = tx->changes.all.len;
+	tx->quick = (struct stmk_quick){};
+	if (unlikely(tx->ops))
+		tx->ops->ended(tx);
+	else if (tx->wrote || unlikely(tx->by_kernel))
+		stmk_tx_drop_changes(tx);
+}
+
+void stmk_tx_abort(struct stmk_tx *tx)
+{
+	stmk_tx_end(tx, false, false);
+}

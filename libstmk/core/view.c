@@ -1,0 +1,469 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Nothing protects a version until it is in the log, so every walk here is
+ * speculative: it stays within the mapping, and its result counts only if the
+ * gate has not moved.
+ */
+#include <errno.h>
+
+#include "core/view.h"
+#include "util/checker.h"
+#include "util/clock.h"
+
+/* A look takes about as long as this many turns. After that, sleeping is cheaper. */
+#define GATE_SPINS	1024
+/* Validations after which having the log drained costs less than going on. */
+#define CHECKS_MAX	16384
+#define SHORT_LOG	(32 * STMK_LOG_STEP)
+/* Beside STMK_ASK_KERNEL: the gate moved. */
+#define MOVED		2
+
+/* A place in a version list. */
+struct cursor {
+	const struct stmk_version *version;	/* NULL past the oldest */
+	uint64_t stamp;
+	uint32_t size;
+};
+
+/* Learns how much of the store can be read. In a local region that grows. */
+static __attribute__((noinline, cold)) void measure(struct stmk_view *view)
+{
+	const struct stmk_region *region = view->region;
+	const struct stmk_header *header = view->header;
+	/* Both pair with the release that follows the growth. */
+	uint64_t table = smp_load_acquire(&region->extent->table) - header->table;
+	uint64_t heap = smp_load_acquire(&region->extent->heap);	/* see above */
+
+	view->known = caa_min(table / sizeof(*view->table), (uint64_t)header->nr_entries);
+	view->heap_size = caa_min(heap, (uint64_t)(region->info.store_bytes - header->heap));
+	view->nr_refs = stmk_checker_needs_reads() ? STMK_NAME_BUCKETS : view->known;
+}
+
+static inline bool is_in_table(struct stmk_view *view, uint64_t index)
+{
+	if (likely(index < view->known))
+		return true;
+	measure(view);
+	return index < view->known;
+}
+
+static inline bool is_in_heap(struct stmk_view *view, uint64_t offset)
+{
+	if (likely(offset < view->heap_size))
+		return true;
+	measure(view);
+	return offset < view->heap_size;
+}
+
+void stmk_view_init(struct stmk_view *view, struct stmk_region *region,
+		    const struct stmk_mapped_slot *slot)
+{
+	const struct stmk_header *header = region->store;
+
+	*view = (struct stmk_view){
+		.table = region->store + header->table,
+		.heap = region->store + header->heap,
+		.header = header,
+		.page = slot->page,
+		.full = STMK_LOG_SPAN,
+		.region = region,
+		.slot = slot,
+	};
+	measure(view);
+}
+
+static int call_sync(const struct stmk_view *view, uint32_t flags)
+{
+	struct stmk_sync_args args = { view->slot->id, flags };
+
+	return stmk_region_call(view->region, view->slot, STMK_IOC_SYNC, &args);
+}
+
+static uint64_t gate_now(const struct stmk_view *view)
+{
+	/* Pairs with the kernel's release: we see all that the last look did. */
+	return smp_load_acquire(&view->header->gate);
+}
+
+static __attribute__((noinline, cold)) int await_gate(const struct stmk_view *view, uint64_t closed,
+						      uint64_t *gate)
+{
+	int spins, err;
+
+	for (spins = 0; *gate & closed; spins++) {
+		err = spins < GATE_SPINS ? 0 : call_sync(view, 0);
+		if (err)
+			return err;
+		cpu_relax();
+		*gate = gate_now(view);
+	}
+	return 0;
+}
+
+/* Loads the gate, once it has none of the bits in @closed. */
+static inline int load_gate(const struct stmk_view *view, uint64_t closed, uint64_t *gate)
+{
+	*gate = gate_now(view);
+	return unlikely(*gate & closed) ? await_gate(view, closed, gate) : 0;
+}
+
+static uint64_t load_clock(const struct stmk_view *view)
+{
+	/* Pairs with a commit's release: we see every version and mark up to it. */
+	return smp_load_acquire(&view->header->clock);
+}
+
+static uint32_t load_drained(struct stmk_view *view)
+{
+	/* Pairs with the kernel's release: it is done with the entries, and has left its marks. */
+	uint32_t drained = smp_load_acquire(&view->page->drained);
+
+	view->full = drained + STMK_LOG_SPAN;
+	return drained;
+}
+
+/* Sees to it that more than @wanted positions are free. */
+static __attribute__((noinline)) int make_room(struct stmk_view *view, uint32_t wanted)
+{
+	int err;
+
+	load_drained(view);
+	if (view->full - view->head > wanted)
+		return 0;
+	err = call_sync(view, STMK_SYNC_ROOM);
+	load_drained(view);
+	return err ?: view->full == view->head ? -EIO : 0;
+}
+
+/* The transaction's first entry is, or is about to be, at @head. */
+static inline void start_logged(struct stmk_view *view, uint32_t mode, uint64_t stamp)
+{
+	view->mode = mode;
+	view->began = stamp;
+	view->stamp = stamp;
+	view->clock = stamp;
+	view->marks.horizon = STMK_NEVER;
+	view->checked = 0;
+	view->begin = view->head;
+	view->refreshed = view->head;
+	view->from = view->head + STMK_LOG_STEP;
+}
+
+STMK_HOT int stmk_view_begin_logged(struct stmk_view *view, uint32_t mode)
+{
+	struct stmk_slot_page *page = view->page;
+	int err;
+
+	/* The kernel may have run transactions here. Between them, room is cheapest to make. */
+	view->head = READ_ONCE(page->head) & ~STMK_LOG_LIVE;
+	if (unlikely((int32_t)(view->full - view->head) <= (int32_t)STMK_LOG_SPAN / 4)) {
+		err = make_room(view, STMK_LOG_SPAN / 4);
+		if (err)
+			return err;
+	}
+	/* Under a closed gate the first read fails its check, and waits. */
+	load_gate(view, 0, &view->gate);
+	view->gate &= ~(STMK_GATE_CLOSED | STMK_GATE_REORDERING);
+	if (stmk_reads_past(mode)) {
+		WRITE_ONCE(page->watch, load_clock(view) + 1);
+		smp_mb();	/* pairs with the one before the kernel drops finished reads */
+	}
+	start_logged(view, mode, load_clock(view));
+	/* Pairs with the kernel's acquire: any entry that we took back is void by then. */
+	smp_store_release(&page->gate, view->gate);
+	stmk_view_append(view, STMK_LOG_BEGIN | mode, view->began);
+	return 0;
+}
+
+/* Takes over a transaction that the kernel has begun, under the gate that it left in the slot. */
+void stmk_view_join(struct stmk_view *view, uint32_t mode, uint64_t stamp)
+{
+	view->gate = READ_ONCE(view->page->gate);
+	view->head = (READ_ONCE(view->page->head) & ~STMK_LOG_LIVE) - STMK_LOG_STEP;
+	start_logged(view, mode, stamp);
+	view->head += STMK_LOG_STEP;
+	load_drained(view);
+}
+
+/* Leaves the stamp for the next look, which reorders nothing across it. */
+static void note_snapshot(struct stmk_slot_page *page, uint64_t stamp)
+{
+	uint32_t count = READ_ONCE(page->nr_snapshots);
+
+	if (likely(page->snapshots[(count - 1) % STMK_SNAPSHOT_STAMPS] == stamp))
+		return;
+	smp_wmb();	/* a kernel that reads the new stamp as an old one sees the ring overrun */
+	WRITE_ONCE(page->snapshots[count % STMK_SNAPSHOT_STAMPS], stamp);
+	smp_store_release(&page->nr_snapshots, count + 1);	/* pairs with its acquire */
+}
+
+STMK_HOT int stmk_view_begin_snapshot(struct stmk_view *view)
+{
+	int err;
+
+	view->mode = STMK_TX_SNAPSHOT;
+	do {
+		err = load_gate(view, STMK_GATE_REORDERING, &view->gate);
+		if (unlikely(err)) {
+			stmk_view_end(view);
+			return err;
+		}
+		view->stamp = load_clock(view);
+		/* The kernel may see this in place of the 0 that ended the last snapshot. */
+		smp_store_release(&view->page->snapshot, view->stamp + 1);
+		note_snapshot(view->page, view->stamp);
+		if (unlikely(view->gate & (STMK_GATE_FENCE | STMK_GATE_CLOSED)))
+			smp_mb();	/* the next look may force none */
+	} while (unlikely(!stmk_view_holds(view)));
+	view->began = view->stamp;
+	return 0;
+}
+
+static inline void seek(struct stmk_view *view, struct cursor *at, uint32_t cell)
+{
+	uint64_t offset = (uint64_t)cell << STMK_CELL_SHIFT;
+
+	*at = (struct cursor){};
+	if (!cell || !is_in_heap(view, offset))
+		return;
+	at->version = (const void *)(view->heap + offset);
+	at->stamp = READ_ONCE(at->version->stamp);
+	at->size = READ_ONCE(at->version->size);
+}
+
+static inline void seek_latest(struct stmk_view *view, struct cursor *at, uint64_t ref)
+{
+	uint64_t index = STMK_REF_INDEX(ref);
+	/* Pairs with the release that linked the version. */
+	uint64_t entry = is_in_table(view, index) ? smp_load_acquire(&view->table[index]) : 0;
+
+	seek(view, at, (entry ^ ref) >> 32 ? 0 : entry);
+}
+
+/* Fails if the gate has moved, since reused memory can form a loop. */
+static bool seek_older(struct stmk_view *view, struct cursor *at)
+{
+	/* Pairs with the release that linked a version in the past. */
+	seek(view, at, smp_load_acquire(&at->version->older));
+	return stmk_view_holds(view);
+}
+
+/* Lowers the marks to the successor of the version that @read names, if it has one. */
+static bool validate(struct stmk_view *view, const struct stmk_log_entry *read)
+{
+	uint64_t successor = STMK_NEVER;
+	struct cursor at;
+
+	for (seek_latest(view, &at, read->ref); at.version && at.stamp != read->stamp;) {
+		successor = at.stamp;
+		if (!seek_older(view, &at))
+			return false;
+	}
+	if (successor < view->marks.first)
+		view->marks.first = successor;
+	if (successor < view->marks.horizon)
+		view->marks.horizon = successor;
+	return true;
+}
+
+static void load_marks(struct stmk_view *view)
+{
+	const struct stmk_marks *marks = &view->page->marks;
+
+	if (READ_ONCE(marks->begin) != (view->begin | STMK_LOG_LIVE)) {
+		view->marks = (struct stmk_marks){ 0, 0, STMK_NEVER, STMK_NEVER, STMK_NEVER };
+		return;
+	}
+	view->marks.error = READ_ONCE(marks->error);
+	view->marks.horizon = READ_ONCE(marks->horizon);
+	view->marks.first = READ_ONCE(marks->first);
+	view->marks.limit = READ_ONCE(marks->limit);
+}
+
+static bool is_overtaken(const struct stmk_view *view)
+{
+	return view->marks.horizon <= view->clock;
+}
+
+/* Moves the view forward as far as the reads allow. Fails if the gate has moved. */
+static bool refresh(struct stmk_view *view)
+{
+	const struct stmk_log_entry *read;
+	uint32_t drained, pos;
+
+	view->refreshed = view->head;
+	view->clock = load_clock(view);
+	drained = load_drained(view);
+	if ((int32_t)(drained - view->from) > 0) {
+		view->from = drained;
+		view->checked = 0;
+	}
+	load_marks(view);
+	for (pos = view->from; pos != view->head; pos += STMK_LOG_STEP) {
+		read = &view->page->log[STMK_LOG_INDEX(pos)];
+		if (read->ref && !validate(view, read))
+			return false;
+		view->checked++;
+	}
+	/* A commit that is past the clock has not happened yet. */
+	if (!is_overtaken(view))
+		view->marks.horizon = STMK_NEVER;
+	view->stamp = is_overtaken(view) ? view->marks.horizon - 1 : view->clock;
+	return stmk_view_holds(view);
+}
+
+/* Takes the gate's present value, and learns what any look has found since the last. */
+static int adopt(struct stmk_view *view, bool stale)
+{
+	uint64_t gate;
+	int err;
+
+	do {
+		err = load_gate(view, STMK_GATE_CLOSED, &gate);
+		if (err)
+			return err;
+		stale |= STMK_GATE_LOOKS(gate) != STMK_GATE_LOOKS(view->gate);
+		view->gate = gate;
+		/* Pairs with the kernel's acquire: any entry that we took back is void by then. */
+		smp_store_release(&view->page->gate, gate);
+	} while (stale && !refresh(view));
+	return 0;
+}
+
+/* Call after the kernel has logged a read for the live transaction. */
+int stmk_view_resume(struct stmk_view *view)
+{
+	view->head = READ_ONCE(view->page->head) & ~STMK_LOG_LIVE;
+	/* Once it is overtaken, only a look has more to tell. */
+	return adopt(view, !is_overtaken(view));
+}
+
+/*
+ * Whether a logged transaction is overtaken. So that it can be asked at each read,
+ * it checks a long log only once that has grown by an eighth.
+ */
+bool stmk_view_finds_stale(struct stmk_view *view)
+{
+	if (!is_overtaken(view) && load_clock(view) != view->clock &&
+	    view->head - view->from <= 8 * (view->head - view->refreshed) + SHORT_LOG)
+		adopt(view, true);
+	return is_overtaken(view);
+}
+
+/* Spins until the next commit, or the time @until. */
+void stmk_view_await_commit(const struct stmk_view *view, uint64_t until)
+{
+	uint64_t clock = load_clock(view);
+
+	while (load_clock(view) == clock && stmk_now() < until)
+		cpu_relax();
+}
+
+/* Whether the version's writer follows the reader by its stamps alone. */
+static bool plainly_follows(struct stmk_view *view, const struct cursor *at)
+{
+	uint64_t offset = (const char *)at->version - view->heap + STMK_TRAILER_AT(at->size);
+	const struct stmk_trailer *trailer;
+
+	if (at->stamp > view->marks.limit || at->stamp == view->marks.first)
+		return true;
+	if (at->stamp < view->marks.first || view->region->info.order != STMK_REGION_REAL_TIME ||
+	    !is_in_heap(view, offset))
+		return false;
+	trailer = (const void *)(view->heap + offset);
+	return at->stamp - READ_ONCE(trailer->age) >= view->marks.first;
+}
+
+static bool is_in_view(const struct stmk_view *view, uint64_t ref, const struct cursor *at)
+{
+	if (at->version)
+		return at->stamp <= view->stamp;
+	/* A free may be forgotten at any moment, and with it the stamp that would rule it out. */
+	return !is_overtaken(view) || stmk_reads_past(view->mode) || STMK_IS_NAME_REF(ref);
+}
+
+static int choose(struct stmk_view *view, uint64_t ref, struct cursor *at)
+{
+	bool past = stmk_reads_past(view->mode);
+
+	seek_latest(view, at, ref);
+	if (is_in_view(view, ref, at))
+		return 0;
+	if (!is_overtaken(view)) {
+		if (!refresh(view))
+			return MOVED;
+	} else {
+		/* Only a look lowers the horizon now. */
+		view->clock = load_clock(view);
+	}
+
+	seek_latest(view, at, ref);
+	while (at->version && (at->stamp > view->clock ||
+			       (past && is_overtaken(view) && plainly_follows(view, at))))
+		if (!seek_older(view, at))
+			return MOVED;
+	if (is_in_view(view, ref, at))
+		return 0;
+	if (!stmk_view_holds(view))
+		return MOVED;
+	return past ? STMK_ASK_KERNEL : view->marks.error ?: -EAGAIN;
+}
+
+static int read_logged(struct stmk_view *view, uint64_t ref, struct cursor *at)
+{
+	int ret = 0;
+
+	if (view->head == view->full)
+		ret = make_room(view, 0);
+	else if (view->checked > CHECKS_MAX)
+		ret = call_sync(view, STMK_SYNC_DRAIN);
+	if (!ret && !stmk_view_holds(view))
+		ret = adopt(view, false);
+	ret = ret ?: choose(view, ref, at);
+	if (ret)
+		return ret;
+	/* What came from reused memory must not get into the log even for a moment. */
+	if (!stmk_view_holds(view))
+		return MOVED;
+	/* Such a ref can never exist, and would pass for the start of a transaction. */
+	return ref & STMK_REF_INVALID || stmk_view_log(view, ref, at->stamp) ? 0 : MOVED;
+}
+
+static int read_snapshot(struct stmk_view *view, uint64_t ref, struct cursor *at)
+{
+	load_gate(view, 0, &view->gate);
+	for (seek_latest(view, at, ref); at->stamp > view->stamp;)
+		if (!seek_older(view, at))
+			return MOVED;
+	return stmk_view_holds(view) ? 0 : MOVED;
+}
+
+/* Gives 0, STMK_ASK_KERNEL or an error. */
+int stmk_view_read(struct stmk_view *view, uint64_t ref, struct stmk_object *object)
+{
+	struct cursor at;
+	int ret;
+
+	do {
+		ret = view->mode == STMK_TX_SNAPSHOT ? read_snapshot(view, ref, &at) :
+						       read_logged(view, ref, &at);
+	} while (ret == MOVED);
+	if (ret)
+		return ret;
+	*object = (struct stmk_object){ at.size ? at.version + 1 : NULL, at.size, at.stamp };
+	return 0;
+}
+
+/* The size of the latest version. This is no read: the commit checks again. */
+uint32_t stmk_view_peek(struct stmk_view *view, uint64_t ref)
+{
+	struct cursor at;
+	uint64_t gate;
+
+	do {
+		load_gate(view, 0, &gate);
+		seek_latest(view, &at, ref);
+		smp_rmb();	/* as in stmk_view_holds() */
+	} while (READ_ONCE(view->header->gate) != gate);
+	return at.size;
+}

@@ -1,0 +1,184 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * A transaction's view of the store: the reader's half of the protocol in
+ * Documentation/memory-ordering.rst. Nothing else in the library looks into the
+ * mapped pages' versions, gate or log.
+ */
+#ifndef STMK_VIEW_H
+#define STMK_VIEW_H
+
+#include "backends/region.h"
+#include "util/barrier.h"
+
+/**
+ * struct stmk_view - what a reader knows
+ * @table:     the object table
+ * @heap:      the heap
+ * @header:    the start of the store
+ * @page:      its slot
+ * @stamp:     any latest version stamped up to here is the right one
+ * @gate:      the value under which that is known
+ * @head:      the position of the next entry
+ * @full:      the position at which the log was last known to be full
+ * @mode:      STMK_TX_*
+ * @began:     the start stamp
+ * @begin:     the position of the transaction's first entry
+ * @from:      and of its first read that is not known to be drained
+ * @checked:   reads validated since the log was last drained
+ * @refreshed: @head as of the last refresh
+ * @clock:     likewise
+ * @marks:     likewise: the kernel's, with what the undrained reads add
+ * @nr_refs:   entries in @table that the fast paths may load
+ * @known:     entries in @table that are known to be readable
+ * @heap_size: bytes in @heap, likewise
+ * @region:    for the calls to the kernel
+ * @slot:      likewise
+ */
+struct stmk_view {
+	const __u64 *table;
+	const char *heap;
+	const struct stmk_header *header;
+	struct stmk_slot_page *page;
+	uint64_t stamp;
+	uint64_t gate;
+	uint32_t head;
+	uint32_t full;
+	uint32_t mode;
+
+	uint64_t began;
+	uint32_t begin;
+	uint32_t from;
+	uint32_t checked;
+	uint32_t refreshed;
+	uint64_t clock;
+	struct stmk_marks marks;
+	uint64_t nr_refs;
+	uint64_t known;
+	uint64_t heap_size;
+	struct stmk_region *region;
+	const struct stmk_mapped_slot *slot;
+};
+
+/* A version that a transaction has read. */
+struct stmk_object {
+	const void *data;
+	uint32_t size;		/* 0 if the object does not exist */
+	uint64_t stamp;
+};
+
+/* From stmk_view_read(): only the graph can tell. Use STMK_IOC_READ, then stmk_view_resume(). */
+#define STMK_ASK_KERNEL	1
+
+void stmk_view_init(struct stmk_view *view, struct stmk_region *region,
+		    const struct stmk_mapped_slot *slot);
+int stmk_view_begin_logged(struct stmk_view *view, uint32_t mode);
+void stmk_view_join(struct stmk_view *view, uint32_t mode, uint64_t stamp);
+int stmk_view_begin_snapshot(struct stmk_view *view);
+int stmk_view_read(struct stmk_view *view, uint64_t ref, struct stmk_object *object);
+bool stmk_view_finds_stale(struct stmk_view *view);
+void stmk_view_await_commit(const struct stmk_view *view, uint64_t until);
+int stmk_view_resume(struct stmk_view *view);
+uint32_t stmk_view_peek(struct stmk_view *view, uint64_t ref);
+
+static inline bool stmk_reads_past(uint32_t mode)
+{
+	return mode == STMK_TX_READ_ONLY || mode == STMK_TX_REORDER;
+}
+
+/* Of a transaction that logs them. */
+static inline uint32_t stmk_view_nr_reads(const struct stmk_view *view)
+{
+	return (view->head - view->begin) / STMK_LOG_STEP - 1;
+}
+
+static inline void stmk_view_end(struct stmk_view *view)
+{
+	/* Both pair with the kernel's acquire: it frees nothing that we may still be reading. */
+	if (view->mode == STMK_TX_SNAPSHOT) {
+		smp_store_release(&view->page->snapshot, 0);	/* see above */
+		return;
+	}
+	smp_store_release(&view->page->head, view->head);	/* as above */
+	WRITE_ONCE(view->page->watch, 0);
+}
+
+/* Whether all that was loaded from the store so far can be believed. */
+static inline bool stmk_view_holds(const struct stmk_view *view)
+{
+	smp_rmb();	/* pairs with the kernel's barrier between the gate and reuse */
+	return READ_ONCE(view->header->gate) == view->gate;
+}
+
+/* The log must have room. */
+static inline struct stmk_log_entry *stmk_view_append(struct stmk_view *view, uint64_t ref,
+						      uint64_t stamp)
+{
+	struct stmk_slot_page *page = view->page;
+	uint32_t head = view->head;
+	struct stmk_log_entry *entry = &page->log[STMK_LOG_INDEX(head)];
+
+	WRITE_ONCE(entry->ref, ref);
+	WRITE_ONCE(entry->stamp, stamp);
+	view->head = head + STMK_LOG_STEP;
+	/* Pairs with the kernel's acquire: it finds the entry whole. */
+	smp_store_release(&page->head, head + STMK_LOG_STEP + STMK_LOG_LIVE);
+	return entry;
+}
+
+/* Makes a read visible. Fails, and takes it back, if the kernel may have looked too early. */
+static inline bool stmk_view_log(struct stmk_view *view, uint64_t ref, uint64_t stamp)
+{
+	struct stmk_log_entry *entry = stmk_view_append(view, ref, stamp);
+
+	if (unlikely(view->gate & STMK_GATE_FENCE))
+		smp_mb();	/* the kernel has stopped forcing this one on us */
+	if (likely(stmk_view_holds(view)))
+		return true;
+	WRITE_ONCE(entry->ref, 0);
+	return false;
+}
+
+static inline const struct stmk_version *stmk_view_version(const struct stmk_view *view,
+							   uint32_t cell)
+{
+	return (const void *)(view->heap + ((size_t)cell << STMK_CELL_SHIFT));
+}
+
+/* The ref's index must be in the table. */
+static inline void stmk_view_prefetch(const struct stmk_view *view, uint64_t ref)
+{
+	__builtin_prefetch(stmk_view_version(view, READ_ONCE(view->table[(uint32_t)ref])));
+}
+
+/* Finds the latest version of a ref whose index is in the table, if that is in the view. */
+static __always_inline bool stmk_view_find(const struct stmk_view *view, uint64_t ref,
+					   struct stmk_object *object)
+{
+	/* Pairs with the release that linked the version. */
+	uint64_t entry = smp_load_acquire(&view->table[(uint32_t)ref]);
+	const struct stmk_version *version;
+
+	if (unlikely((entry ^ ref) >> 32))
+		return false;
+	version = stmk_view_version(view, entry);
+	object->data = version + 1;
+	object->stamp = READ_ONCE(version->stamp);
+	object->size = READ_ONCE(version->size);
+	return likely(object->stamp <= view->stamp);
+}
+
+/* The usual reads, of a snapshot and of any other. If one fails, use stmk_view_read(). */
+static __always_inline bool stmk_view_glance(const struct stmk_view *view, uint64_t ref,
+					     struct stmk_object *object)
+{
+	return stmk_view_find(view, ref, object) && likely(stmk_view_holds(view));
+}
+
+static __always_inline bool stmk_view_read_quickly(struct stmk_view *view, uint64_t ref,
+						   struct stmk_object *object)
+{
+	return stmk_view_find(view, ref, object) && likely(view->head != view->full) &&
+	       stmk_view_log(view, ref, object->stamp);
+}
+
+#endif
