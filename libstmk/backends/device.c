@@ -29,7 +29,7 @@ static int device_open(struct stmk_region *region, bool plain)
 	int fd = stmk_device_call(STMK_IOC_OPEN, &region->info);
 	void *store;
 
-	/* The device's descriptor has just been closed, so there is a number to move to. */
+	/* The device's descriptor has just been closed, so moving this one cannot hit EMFILE. */
 	region->fd = fd < 0 ? fd : stmk_fd_keep(fd);
 	if (region->fd < 0)
 		return region->fd;
@@ -37,7 +37,7 @@ static int device_open(struct stmk_region *region, bool plain)
 		return 0;
 	store = mmap(NULL, region->info.store_bytes, PROT_READ, MAP_SHARED, region->fd,
 		     STMK_OFFSET_STORE);
-	/* Whatever stood in its way, the plain ioctls still work. */
+	/* If the store cannot be mapped, for whatever reason, reads fall back to ioctls. */
 	region->store = store == MAP_FAILED ? NULL : store;
 	region->extent = &whole;
 	return 0;

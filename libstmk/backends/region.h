@@ -14,18 +14,18 @@
 
 /**
  * struct stmk_region - one opening of a region
- * @serial:   never used again in this process, unlike the address
+ * @serial:   a number that no other opening in this process gets, though its address may be reused
  * @backend:  how its engine is reached
- * @fd:       the region's descriptor; -1 for a local one
- * @env:      a local one's engine
- * @store:    NULL if its layout is not to be used
+ * @fd:       the region's descriptor; -1 for a local region
+ * @env:      a local region's engine
+ * @store:    the read-only mapping of the store, or NULL if every read must be an ioctl
  * @extent:   how much of @store can be read
  * @info:     what STMK_IOC_OPEN said of it
- * @writable: it may commit
+ * @writable: it was opened for writing
  * @checked:  a checker is watching the program; see checker.h
- * @dead:     it is local to the process that forked this one
- * @waits:    from stmk_set_waits()
- * @link:     the registry's
+ * @dead:     it is a local region of the process that forked this one
+ * @waits:    the setting from stmk_set_waits()
+ * @link:     its place in the registry's list
  */
 struct stmk_region {
 	uint64_t serial;

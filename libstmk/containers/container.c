@@ -95,7 +95,7 @@ static int probe(struct stmk_tx *tx, void *ref)
 
 int stmk__is_dropped(struct stmk_tx *tx, const struct drop *drop, stmk_ref ref)
 {
-	/* Nested, so that the error does not stick. */
+	/* The read is nested, so that its failure does not fail the whole transaction. */
 	int err = drop->resumed ? stmk_nested(tx, probe, &ref) : 0;
 
 	return err == -ESTALE ? 1 : err;

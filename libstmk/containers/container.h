@@ -34,7 +34,7 @@ enum store_mode {
  */
 extern __thread unsigned long stmk__container_changes;
 
-/* Why an access just failed; never 0. */
+/* Returns the error of the access that has just failed. It is never 0. */
 static inline int access_error(const struct stmk_tx *tx)
 {
 	int err = stmk_error(tx);
@@ -42,7 +42,10 @@ static inline int access_error(const struct stmk_tx *tx)
 	return err < 0 ? err : -EINVAL;
 }
 
-/* The same for a ref or a size that was stored, so that the caller is not to blame. */
+/*
+ * The same, for an access whose ref or size came from the container. If that was wrong, the
+ * container is damaged, and the caller is not to blame.
+ */
 static inline int stored_error(const struct stmk_tx *tx)
 {
 	int err = access_error(tx);
@@ -113,8 +116,8 @@ struct drop {
 };
 
 /*
- * A step leaves refs to what it has freed, since a full region may have no room to
- * rewrite a node. Returns 1 if @ref is such a one, else 0, or an error.
+ * A step leaves the refs to the nodes that it has freed in their parents, because a full region may
+ * have no room to rewrite a parent. Returns 1 if @ref is one of those, 0 if not, or an error.
  */
 int stmk__is_dropped(struct stmk_tx *tx, const struct drop *drop, stmk_ref ref);
 

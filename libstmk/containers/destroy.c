@@ -3,8 +3,8 @@
 #include "container.h"
 
 /*
- * Objects freed in a step. A free takes room until it is collected, and a full region has
- * only its reserve to give.
+ * How many objects one step frees. Even a free takes room until it is collected, and a full region
+ * has only a small reserve for that.
  */
 #define DESTROY_BUDGET 256
 

@@ -28,7 +28,10 @@ static int long_ref(const void *field, size_t size, stmk_ref *ref)
 	return string.size == size ? 0 : -EUCLEAN;
 }
 
-/* A string has no magic. Its size is the one sign that a write will hit no stranger. */
+/*
+ * Gets the ref of a long string that is about to be changed. A string has no magic number, so its
+ * size is the only check that a damaged ref does not name some unrelated object.
+ */
 static int own_ref(struct stmk_tx *tx, const void *field, size_t size, stmk_ref *ref)
 {
 	int err = long_ref(field, size, ref);

@@ -112,7 +112,10 @@ static inline bool node_is_sound(const struct hash_node *head)
 	       head->size <= sizeof(*head) + head->count * ENTRY_SIZE_MAX;
 }
 
-/* A node says where it belongs, so damage can make neither a cycle nor two ways to it. */
+/*
+ * Each node stores its own depth and first position, and they are checked here. So a damaged ref
+ * can neither make a cycle nor lead to one node twice.
+ */
 static inline int read_node(struct stmk_tx *tx, stmk_ref ref, unsigned int depth, uint64_t first,
 			    struct node *node)
 {
@@ -122,7 +125,7 @@ static inline int read_node(struct stmk_tx *tx, stmk_ref ref, unsigned int depth
 	node->bytes = stmk_read_whole(tx, ref, &size);
 	if (!node->bytes)
 		return stored_error(tx);
-	/* All of a directory, or of a usual bucket. */
+	/* This covers all of a lower directory, or of a bucket of the usual size. */
 	prefetch_range(node->bytes, 256);
 	if (size < sizeof(node->head))
 		return -EUCLEAN;

@@ -3,7 +3,7 @@
 #include "hash.h"
 #include "siphash.h"
 
-/* For those who take a bucket whole. A lookup checks only the entries that it passes. */
+/* Checks every entry, for a caller that uses them all. A lookup checks only those it passes. */
 int stmk__hash_check_bucket(const struct node *bucket)
 {
 	const struct hash_entry *entry, *previous = NULL;
@@ -79,7 +79,7 @@ static int search_bucket(struct stmk_tx *tx, struct place *place, const void *ke
 			place->offset = offset;
 			break;
 		}
-		/* A new key takes the least free serial. */
+		/* A new key gets the lowest serial that no key with the same hash has. */
 		if (entry->position == place->position)
 			place->position++;
 		if (entry->position < place->position)
@@ -177,7 +177,7 @@ static int scan_node(struct stmk_tx *tx, const struct node *node, uint64_t *curs
 	return ret;
 }
 
-/* It starts again from the root after each change. */
+/* Scans from *@cursor on. If the visitor changes any map, this starts again from the top node. */
 static int scan(struct stmk_tx *tx, stmk_ref ref, uint64_t *cursor, stmk_visitor *visit, void *arg)
 {
 	struct container hash;

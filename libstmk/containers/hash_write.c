@@ -5,7 +5,10 @@
 #include "hash.h"
 
 #define BUCKET_SIZE_MAX	(sizeof(struct hash_node) + HASH_BUCKET_MAX * ENTRY_SIZE_MAX)
-/* Far enough below HASH_BUCKET_MAX that one key cannot split and fold a node by turns. */
+/*
+ * A directory with at most this many entries is folded back into a bucket. That is far below
+ * HASH_BUCKET_MAX, so adding and deleting one key cannot split and fold a node over and over.
+ */
 #define FOLD_MAX	(HASH_BUCKET_MAX / 3)
 
 struct directory {
@@ -36,7 +39,7 @@ static void draft_begin(union draft *draft, unsigned int depth, uint64_t first)
 	};
 }
 
-/* The room is there if the entries come from sound nodes, HASH_BUCKET_MAX at most. */
+/* The draft has room for HASH_BUCKET_MAX entries from nodes that have been checked. */
 static void draft_append(union draft *draft, const void *bytes, size_t size)
 {
 	memcpy(draft->bytes + draft->node.size, bytes, size);
@@ -92,7 +95,7 @@ static int split(struct stmk_tx *tx, const struct node *bucket)
 
 	if (err)
 		return err;
-	/* No 25 keys share 54 bits of a secret hash. */
+	/* Only damage can fill so deep a bucket: 25 keys would have to share 54 bits of hash. */
 	if (bucket->head.depth == HASH_DEPTH_MAX)
 		return -EUCLEAN;
 	err = make_directory(tx, bucket, &directory);
@@ -135,7 +138,7 @@ static int fold(struct stmk_tx *tx, stmk_ref ref, unsigned int depth, uint64_t f
 	return err ? err : !draft.node.count;
 }
 
-/* Rewrites the bucket with @entry, unless NULL, at @place, and without what was there. */
+/* Rewrites the bucket without the entry at @place, if any, and with @entry there, if not NULL. */
 static int splice(struct stmk_tx *tx, const struct place *place, const struct hash_entry *entry)
 {
 	const struct node *bucket = &place->bucket;
@@ -264,7 +267,7 @@ int stmk_hash_create(struct stmk_tx *tx, stmk_ref *hash)
 
 	if (!hash)
 		return -EINVAL;
-	/* It can be interrupted, but only before it has given anything. */
+	/* A signal can interrupt getrandom(), but so short a request never gets only a part. */
 	while (getrandom(contents.hash.seed, sizeof(contents.hash.seed), 0) < 0) {
 		if (errno != EINTR)
 			return -errno;
@@ -272,7 +275,7 @@ int stmk_hash_create(struct stmk_tx *tx, stmk_ref *hash)
 	root = stmk_alloc(tx, sizeof(*root), &contents.hash.root);
 	if (!root)
 		return access_error(tx);
-	/* Starting wide keeps the first writers apart. */
+	/* Start with many buckets, so that the first writers seldom conflict. */
 	err = make_directory(tx, &nothing, root);
 	return err ? err : stmk__container_create(tx, &contents, hash);
 }
@@ -328,7 +331,10 @@ int stmk_hash_delete(struct stmk_tx *tx, stmk_ref hash, const void *key, size_t 
 	if (ret || place.bucket.head.count > 1)
 		return ret;
 
-	/* Only an emptied bucket looks at its siblings: reading them invites conflicts. */
+	/*
+	 * Try to fold only when a bucket has become empty, since that reads all its siblings, and
+	 * so can conflict with their writers.
+	 */
 	for (unsigned int depth = place.bucket.head.depth - 1; depth; depth--) {
 		unsigned int shift = child_shift(depth - 1);
 

@@ -47,7 +47,10 @@ static inline int read_map_child(struct stmk_tx *tx, const struct map_node *bran
 
 	if (err)
 		return err;
-	/* In a large map these are cold: wait for memory once, not for tags and then a record. */
+	/*
+	 * In a large map the low levels are seldom in the cache. Fetch the whole node, so as to
+	 * wait for memory once, and not first for the tags and then for a record.
+	 */
 	if (branch->level <= 2)
 		prefetch_range(child->node, MAP_NODE_SIZE);
 	return child->node->level + 1 == branch->level ? 0 : -EUCLEAN;
@@ -59,7 +62,7 @@ static inline size_t record_value_size(const struct record *record)
 
 	if (record->value_size != MAP_LONG_VALUE)
 		return record->value_size;
-	/* If it is damaged, give one that the field's own check will refuse. */
+	/* If the size is damaged, return another, which the field's own check will then refuse. */
 	size = ((const struct long_string *)record->field)->size;
 	return string_is_long(size) && size <= STMK_VALUE_MAX ? size : STMK_VALUE_MAX;
 }

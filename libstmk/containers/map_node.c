@@ -9,7 +9,10 @@
 
 #include "map_node.h"
 
-/* Keys with unequal heads sort as their heads do. */
+/*
+ * A key's head is its first 4 bytes after the node's prefix. If two heads differ, they decide the
+ * order of their keys.
+ */
 static inline uint32_t key_head(const uint8_t *key, size_t size, size_t prefix_size)
 {
 	uint32_t head = 0;
@@ -32,8 +35,8 @@ static inline uint64_t load_be64(const uint8_t *bytes)
 }
 
 /*
- * compare_keys(), by words, for a key that lies in a node and so is padded to 8 bytes.
- * If @key only begins with it, the answer is @if_longer.
+ * Like compare_keys(), but 8 bytes at a time, which is safe because @stored lies in a node and is
+ * padded. If @stored is a proper prefix of @key, it returns @if_longer.
  */
 static inline int compare_stored(const uint8_t *key, size_t size, const uint8_t *stored,
 				 size_t stored_size, int if_longer)
@@ -118,7 +121,7 @@ static size_t gap(const struct map_node *node)
 	return node->heap - NODE_HEADER - node->count * sizeof(struct map_tag);
 }
 
-/* The gap has room for @record. */
+/* Inserts @record at @index. The gap between the tags and the records must have room for it. */
 static void place(struct map_node *node, unsigned int index, const struct record *record)
 {
 	size_t cost = record_cost(record), value_room = field_size(record->value_size);

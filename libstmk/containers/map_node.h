@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* One node of the ordered map. All but node_is_sound() want a node that has passed it. */
+/* One node of the ordered map. Check a node with node_is_sound() before any other call. */
 #ifndef STMK_CONTAINERS_MAP_NODE_H
 #define STMK_CONTAINERS_MAP_NODE_H
 
@@ -66,7 +66,7 @@ static inline int compare_keys(const void *a, size_t a_size, const void *b, size
  * branch it is at least 1. *@equal says whether that key is @key.
  */
 int stmk__node_search(const struct map_node *node, const void *key, size_t size, bool *equal);
-/* Puts @record at @index, unless that takes a rebuild. */
+/* Puts @record at @index. Returns false if the node would have to be rebuilt for that. */
 bool stmk__node_try_insert(struct map_node *node, unsigned int index, const struct record *record);
 int stmk__node_remove(struct map_node *node, unsigned int index);
 /* Lists the node's records. */
@@ -74,7 +74,7 @@ int stmk__node_gather(const struct map_node *node, struct record *records);
 /* Makes @node from records that lie elsewhere. */
 int stmk__node_build(struct map_node *node, unsigned int level, const struct record *records,
 		     unsigned int count);
-/* The number of bytes that two keys begin with alike. */
+/* Returns the length of the longest prefix that the two records' keys share. */
 size_t stmk__common_prefix(const struct record *a, const struct record *b);
 
 #endif /* STMK_CONTAINERS_MAP_NODE_H */

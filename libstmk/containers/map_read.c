@@ -2,8 +2,9 @@
 /*
  * The ordered map's lookups and scans.
  *
- * Leaves are not chained, since a chain would make each split write a neighbour. A scan
- * goes down again for each leaf, from a cut that only ever moves on.
+ * Leaves are not linked to each other, because each split would then have to write a neighbour.
+ * Instead a scan remembers the place between two keys that it has reached, and goes down from the
+ * top again for each leaf.
  */
 #include "map.h"
 
@@ -25,7 +26,7 @@ struct scan {
 	char end_key[STMK_MAP_KEY_MAX];
 };
 
-/* The number of keys before @cut; a branch's first child always counts. Or an error. */
+/* Returns how many keys lie before @cut, or an error. A branch's first child always counts. */
 static int count_before(const struct map_node *node, const struct cut *cut, bool *equal)
 {
 	int index = stmk__node_search(node, cut->key, cut->size, equal);
@@ -168,7 +169,7 @@ static int scan_leaf(struct stmk_tx *tx, struct scan *scan, const struct path *p
 
 		if (ret)
 			return ret;
-		/* Keys are padded in a node, and most are short: spare them a call. */
+		/* Most keys are short, and all are padded, so this is faster than one memcpy(). */
 		for (size_t at = 0; at < item.key_size; at += 8)
 			memcpy(key + at, (const char *)item.key + at, 8);
 		ret = scan->visit(tx, &item, scan->arg);
@@ -253,7 +254,7 @@ int stmk_map_seek(struct stmk_tx *tx, stmk_ref map, const void *key, size_t key_
 	ret = run_scan(tx, map, &scan);
 	if (ret <= 0)
 		return ret ? ret : -ENOENT;
-	/* A caller that steps from key to key must come to an end too. */
+	/* In a damaged map, a caller that seeks from key to key could otherwise loop for ever. */
 	if (!is_ahead(&from, found.key, found.key_size, !scan.reverse, scan.reverse))
 		return -EUCLEAN;
 	if (item)

@@ -1,11 +1,14 @@
 // SPDX-License-Identifier: MIT
 /*
- * The ordered map's changes. One writes its leaf alone, unless that splits or merges.
- * The root keeps its ref as the tree grows and shrinks, so the container is never written.
+ * The ordered map's changes. A change writes only its leaf, unless that splits or merges. The top
+ * node keeps its ref as the tree grows and shrinks, so the container is never written.
  */
 #include "map.h"
 
-/* Far enough apart that one key cannot split and merge a node by turns. */
+/*
+ * A node is merged with a neighbour if it uses less than the first, and the two together no more
+ * than the second. So adding and deleting one key cannot split and merge a node over and over.
+ */
 #define MERGE_BELOW	(NODE_ROOM / 4)
 #define MERGE_INTO	(NODE_ROOM * 3 / 4)
 
@@ -38,7 +41,7 @@ static int modify_node(struct stmk_tx *tx, struct step *step, struct map_node **
 	if (!*node)
 		return stored_error(tx);
 	step->node = *node;
-	/* This was another read, and @step->index must hold for it too. */
+	/* Under STMK_FORWARD the node may differ from the one that @step->index was found in. */
 	return node_is_sound(*node) && (*node)->count == count && (*node)->level == level ?
 	       0 : -EUCLEAN;
 }
@@ -86,7 +89,7 @@ static unsigned int split_point(const struct record *records, unsigned int count
 	return point;
 }
 
-/* The shortest start of @right's key that is greater than @left's. */
+/* The length of the shortest prefix of @right's key that is greater than @left's key. */
 static size_t bound_size(const struct record *left, const struct record *right)
 {
 	size_t common = stmk__common_prefix(left, right);
@@ -116,7 +119,7 @@ static int insert_slowly(struct stmk_tx *tx, const struct path *path, unsigned i
 	if (total <= NODE_ROOM)
 		return rebuild(node, level, records, count);
 
-	/* Keys that come in order leave full nodes behind them. */
+	/* When keys are added in order, the left node will get no more, so leave it full. */
 	point = is_append(path, level) ? count - 1 : split_point(records, count, total);
 	err = new_node(tx, level, records + point, count - point, &right);
 	if (err)
@@ -140,7 +143,7 @@ static int insert_slowly(struct stmk_tx *tx, const struct path *path, unsigned i
 	return err ? err : rebuild(node, level + 1, records, 2);
 }
 
-/* Puts @new where @path ends. Both are used up. */
+/* Inserts @new where @path ends. It may overwrite both. */
 static int insert(struct stmk_tx *tx, struct path *path, struct loose_record *new)
 {
 	for (unsigned int level = 0;; level++) {
@@ -216,7 +219,7 @@ static int merge(struct stmk_tx *tx, struct step *parent, unsigned int index)
 	if (err)
 		return err;
 	if (node->level) {
-		/* The right node's first child is first no more, and needs its bound. */
+		/* The right node's first child will no longer be a first, so it needs its bound. */
 		records[left_count].key = bound.key;
 		records[left_count].key_size = bound.key_size;
 	}

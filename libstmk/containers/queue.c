@@ -88,7 +88,10 @@ int stmk_queue_open(struct stmk_region *region, const char *name, uint64_t capac
 	return stmk__container_open(region, name, QUEUE_MAGIC, stmk_queue_create, capacity, queue);
 }
 
-/* Reads the head only once the room that was last seen there is used up. */
+/*
+ * Checks that the queue is not full. Reading the head conflicts with pops, so it does that only
+ * when the room that an earlier push saw there has been used up.
+ */
 static int find_room(struct stmk_tx *tx, const struct container *queue, struct queue_end *tail)
 {
 	uint64_t capacity = queue->queue.capacity;
@@ -180,7 +183,7 @@ static int take(struct stmk_tx *tx, stmk_ref queue, struct stmk_item *item, bool
 	}
 	if (err || !pop)
 		return err;
-	/* The item outlives its objects: a pointer is valid until the transaction ends. */
+	/* The item stays readable after the free, until the transaction ends. */
 	err = free_first(tx, &head, &cell, field);
 	return err ? err : write_stored(tx, container.queue.head, &head, sizeof(head));
 }

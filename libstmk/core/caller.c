@@ -14,7 +14,7 @@
 
 #include "core/caller.h"
 
-/* No fiber's stack is taken to be smaller than the first, and no stack larger than the second. */
+/* We assume that no fiber's stack is below the first size, and no stack is above the second. */
 #define STACK_MIN_BYTES	(8 << 10)
 #define STACK_MAX_BYTES	(1 << 30)
 #define MAKECONTEXT_BYTES	256
@@ -65,7 +65,7 @@ static bool consider(struct stmk_tx *tx, void *arg)
 	const struct stmk_mode_ops *ops = READ_ONCE(tx->ops);
 	bool on_its_stack = ops && ops->has_own_stack && to_top < STMK_STACK_BYTES;
 
-	/* A body that was running at a fork is the parent's. */
+	/* In a child of fork(), a body that was running at the fork belongs to the parent. */
 	if (!READ_ONCE(tx->region))
 		return false;
 	search->others |= mine && tx != stmk_thread.handle && (running || stmk_tx_is_held(tx));
@@ -129,9 +129,9 @@ static uintptr_t function_at(uintptr_t address)
 }
 
 /*
- * Whether it stopped at the end of the stack, and not for want of unwind tables. A return
- * address at the very start of a function was put there by makecontext() or the like. On i386,
- * the address that it puts there is within itself.
+ * Whether the unwinding stopped at the end of the stack, and not for lack of unwind tables. A
+ * return address at the very start of a function was put there by makecontext() or the like, and so
+ * marks the end. On i386, makecontext() uses an address inside itself instead.
  */
 static bool is_complete(const struct trace *trace)
 {
@@ -140,7 +140,10 @@ static bool is_complete(const struct trace *trace)
 	       trace->ip - (uintptr_t)makecontext < MAKECONTEXT_BYTES;
 }
 
-/* The unwinding has stopped at @sp, in code with no tables. That may be a fiber's first frame. */
+/*
+ * The unwinding has stopped at @sp, in code that has no unwind tables. That code may be a fiber's
+ * first frame, or a body may have called it. Decide by the distance to the nearest body's frame.
+ */
 static int judge_by_address(uintptr_t sp, struct stmk_tx **tx)
 {
 	struct search search = nearest_body(sp);
@@ -154,7 +157,10 @@ static int judge_by_address(uintptr_t sp, struct stmk_tx **tx)
 	}
 	if (!search.mine || search.distance > STACK_MAX_BYTES)
 		return 0;
-	/* If the body has tables, its callees are likely to, so the stack probably did end. */
+	/*
+	 * If the body has unwind tables, then the functions that it calls probably have them too.
+	 * So the code without them is probably the start of another stack.
+	 */
 	tables = function_at((uintptr_t)search.body);
 	if (tables && !search.same_stack)
 		return 0;

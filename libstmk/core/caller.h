@@ -6,7 +6,10 @@
 #include "core/tx.h"
 #include "util/thread.h"
 
-/* For each function that uses stmk_mark_frame(). An unwinder knows them by their section. */
+/*
+ * Every function that uses stmk_mark_frame() needs this. While it unwinds the stack, caller.c
+ * recognizes such functions by their section.
+ */
 #define STMK_CALLS_BODY	__attribute__((__noinline__, __section__("stmk_calls_body")))
 
 /* The linker defines these. */

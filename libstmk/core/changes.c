@@ -45,7 +45,10 @@ static int save(struct stmk_changes *changes, struct stmk_change *change)
 	return 0;
 }
 
-/* Readies *@change to be altered. If it is NULL, @ref gets a new one. */
+/*
+ * Call before altering *@change. Inside a nested body, it saves the change so that the body can be
+ * undone. If *@change is NULL, it first makes a new change for @ref.
+ */
 int stmk_changes_touch(struct stmk_changes *changes, uint64_t ref, struct stmk_change **change)
 {
 	int err = *change ? 0 : add(changes, ref, change);
@@ -63,7 +66,10 @@ void stmk_changes_enter(struct stmk_changes *changes, struct stmk_savepoint *poi
 	changes->frame = ++changes->frames;
 }
 
-/* The outer body takes over those of the saved changes that it has not saved itself. */
+/*
+ * A nested body has succeeded. The body around it may still be undone, so it takes over each saved
+ * change that it had not already saved for itself.
+ */
 void stmk_changes_keep(struct stmk_changes *changes, const struct stmk_savepoint *point)
 {
 	size_t end = changes->saved.len, i;

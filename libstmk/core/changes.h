@@ -10,14 +10,17 @@
 #include "util/array.h"
 #include "util/index.h"
 
-/* Up to this many are searched in a row. */
+/* Up to this many changes are searched one by one. More get a hash table. */
 #define STMK_CHANGES_FEW	8
 
 /* Beside STMK_OP_*: a change that was undone, and an object that was allocated and then freed. */
 #define STMK_OP_NONE	0
 #define STMK_OP_GONE	0xff
 
-/* Never altered once another points to it, so a saved change keeps its list. */
+/*
+ * One stmk_add(). The adds to an object form a list, newest first. An older element is never
+ * altered, so a copy of a change can share the list with the original.
+ */
 struct stmk_addend {
 	const struct stmk_addend *older;
 	uint64_t delta;
@@ -25,14 +28,14 @@ struct stmk_addend {
 };
 
 /**
- * struct stmk_change - what happens to one object
+ * struct stmk_change - what the transaction does to one object
  * @ref:   the object
  * @data:  the private copy, for a write or a creation; else NULL
- * @size:  its size
+ * @size:  the size of @data
  * @op:    STMK_OP_*
- * @lent:  the caller has been given @data
- * @frame: the newest frame for which it has been saved
- * @add:   the latest add
+ * @lent:  the caller has been given a pointer to @data
+ * @frame: the number of the latest nested body that has saved this change
+ * @add:   the latest add, if @op is STMK_OP_ADD
  */
 struct stmk_change {
 	uint64_t ref;
@@ -53,13 +56,13 @@ struct stmk_saved {
 
 /**
  * struct stmk_changes - a write set
- * @filter:    has the bit of every ref in @all
- * @all:       in the order of their making
- * @index:     for more than a few
- * @frame:     the running nested body's number, or 0; later ones have higher numbers
- * @frames:    how many there have been
- * @saved:     to undo those that are running
- * @contents:  the private copies' bytes for @saved
+ * @filter:   has bit (ref % 64) set for every ref in @all, so that most reads need no search
+ * @all:      the changes, oldest first
+ * @index:    finds a change by its ref, once there are more than STMK_CHANGES_FEW
+ * @frame:    the number of the innermost nested body, or 0; later bodies have higher numbers
+ * @frames:   the last number that was given to a nested body
+ * @saved:    the changes as they were before the running nested bodies altered them
+ * @contents: the bytes that the private copies in @saved had then
  */
 struct stmk_changes {
 	uint64_t filter;
@@ -86,7 +89,7 @@ void stmk_changes_undo(struct stmk_changes *changes, const struct stmk_savepoint
 void stmk_changes_clear(struct stmk_changes *changes);
 void stmk_changes_destroy(struct stmk_changes *changes);
 
-/* The index must have room. */
+/* Adds any new changes to the index, which must have room for them. */
 static inline void stmk_changes_reindex(struct stmk_changes *changes)
 {
 	if (changes->all.len > STMK_CHANGES_FEW)
@@ -106,7 +109,7 @@ static inline bool stmk_changes_can_push(const struct stmk_changes *changes, uin
 	       changes->all.len < changes->all.room && !changes->frame;
 }
 
-/* There must be room. */
+/* Appends an empty change for @ref. The caller must have made room for it. */
 static inline struct stmk_change *stmk_changes_push(struct stmk_changes *changes, uint64_t ref)
 {
 	struct stmk_change *change = &changes->all.at[changes->all.len++];
@@ -116,7 +119,10 @@ static inline struct stmk_change *stmk_changes_push(struct stmk_changes *changes
 	return change;
 }
 
-/* The result may be STMK_OP_NONE, and is good until another change is made. */
+/*
+ * Returns the change to @ref, or NULL. Its op may be STMK_OP_NONE. The pointer is valid until
+ * another change is added.
+ */
 static inline struct stmk_change *stmk_changes_find(const struct stmk_changes *changes,
 						    uint64_t ref)
 {

@@ -10,7 +10,7 @@ static int request_adds(struct stmk_tx *tx, const struct stmk_change *change)
 
 	for (add = &change->add; add; add = add->older)
 		count++;
-	/* The caller has room for one write per change, and must not lose it. */
+	/* make_request() counts on room for one write per change, so reserve that as well. */
 	if (stmk_array_reserve(&tx->request.writes, count + tx->changes.all.len))
 		return -ENOMEM;
 	tx->request.writes.len += count;
@@ -53,7 +53,10 @@ static int send_request(struct stmk_tx *tx)
 	if (likely(!err))
 		tx->supply.len += args->refs.count;
 	stmk_tx_end(tx, !err, true);
-	/* The object was there, and large enough, when it was written: another has changed it. */
+	/*
+	 * The object existed, and was large enough, when this transaction wrote it. So if the
+	 * engine now says otherwise, another transaction has changed it, and that is a conflict.
+	 */
 	return err == -ESTALE || err == -EMSGSIZE ? -EAGAIN : err;
 }
 

@@ -3,14 +3,20 @@
 #include "core/tx.h"
 #include "util/thread.h"
 
-/* A transaction that has failed takes hooks too: its abort hooks are the caller's clean-up. */
+/*
+ * Even a transaction that has failed accepts hooks, since the caller may rely on an abort hook to
+ * clean up.
+ */
 static int add_hook(struct stmk_tx *tx, void (*fn)(void *arg), void *arg, bool on_commit)
 {
 	struct stmk_hook *hook;
 
 	if (!fn || !tx->live || !tx->region)
 		return stmk_tx_fail(tx, -EINVAL);
-	/* So a zombie can still get here when it is about to be abandoned. */
+	/*
+	 * That includes a zombie, and a signal handler may be about to jump out of it. That must
+	 * not happen inside realloc().
+	 */
 	WRITE_ONCE(stmk_thread.busy, true);
 	cmm_barrier();
 	hook = stmk_array_push(&tx->hooks.all);
@@ -31,7 +37,7 @@ int stmk_on_abort(struct stmk_tx *tx, void (*fn)(void *arg), void *arg)
 	return add_hook(tx, fn, arg, false);
 }
 
-/* Drops all but the first @keep, and runs the abort hooks among them, newest first. */
+/* Drops all but the first @keep hooks, newest first, and runs each dropped abort hook. */
 void stmk_hooks_undo(struct stmk_tx *tx, size_t keep)
 {
 	struct stmk_hook hook;

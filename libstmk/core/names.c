@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* Objects' names. A bucket is an object like any other, so they are as transactional. */
+/*
+ * The names of objects. They are hashed into buckets, and each bucket is an ordinary object, so a
+ * change to a name commits or aborts with its transaction.
+ */
 #include <endian.h>
 #include <string.h>
 
@@ -9,7 +12,10 @@
 
 #define RECORD_HEAD	(sizeof(uint64_t) + 1)
 
-/* A name's bucket. Its record lies from @start to @end; if it is unbound, both are at the end. */
+/*
+ * Where a name's record is: from @start to @end in its bucket. If the name is not bound, both
+ * offsets are at the end of the records.
+ */
 struct place {
 	uint64_t bucket;
 	struct stmk_object object;

@@ -33,7 +33,7 @@ static void leave(struct frame **running)
 	}
 }
 
-/* Apart from leave(), so that it runs even if an abort hook throws. */
+/* This is separate from leave() so that it runs even if an abort hook throws an exception. */
 static void pop(struct frame *frame)
 {
 	struct stmk_tx *tx = frame->tx;

@@ -17,7 +17,7 @@ static struct stmk_copy *find_copy(const struct stmk_copies *copies, uint64_t re
 	return i == STMK_INDEX_NONE ? NULL : &copies->all.at[i];
 }
 
-/* Without memory for this, the next read just makes another. */
+/* If there is no memory to remember the copy, the next read simply makes another. */
 static void remember(struct stmk_copies *copies, struct stmk_copy *known, struct stmk_copy copy)
 {
 	if (known)
@@ -40,7 +40,10 @@ int stmk_plain_read(struct stmk_tx *tx, struct stmk_read_args *args, const void 
 	err = stmk_tx_call(tx, STMK_IOC_READ, args);
 	if (err || !args->size)
 		return err;
-	/* A forwarded value is the same for as long as the transaction that took it. */
+	/*
+	 * All forwarded values have one stamp. Matching by stamp is still safe, because a
+	 * transaction is doomed if a value that it took is ever replaced.
+	 */
 	if (known && known->stamp == args->stamp) {
 		*data = known->data;
 		return 0;
@@ -64,7 +67,7 @@ int stmk_plain_read(struct stmk_tx *tx, struct stmk_read_args *args, const void 
 	return 0;
 }
 
-/* Call when the arena gives any memory back. */
+/* Call whenever the arena frees any memory, since the copies are in it. */
 void stmk_plain_forget(struct stmk_copies *copies)
 {
 	stmk_array_clear(&copies->all);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Reading objects. The internal calls make their errors stick. */
+/* Reading objects. */
 #include "core/read.h"
 #include "core/write.h"
 #include "record/record.h"
@@ -28,11 +28,15 @@ static int read_by_kernel(struct stmk_tx *tx, uint64_t ref, uint32_t flags,
 static void note_conflict(struct stmk_slot_page *page, uint64_t ref)
 {
 	WRITE_ONCE(page->conflicts[page->aborts % STMK_CONFLICT_REFS], ref);
-	smp_wmb();	/* pairs with the kernel's barrier: with the count it finds the ref */
+	/* Pairs with a barrier in the kernel, which must see the ref if it sees the count. */
+	smp_wmb();
 	WRITE_ONCE(page->aborts, page->aborts + 1);
 }
 
-/* One read from the engine, with @flags from STMK_READ_*. Its error does not stick. */
+/*
+ * Makes one read, by the view or else by ioctl, with @flags from STMK_READ_*. A failure does not
+ * fail the transaction, since rollback may yet recover from it.
+ */
 int stmk_tx_fetch(struct stmk_tx *tx, uint64_t ref, uint32_t flags, struct stmk_object *object)
 {
 	int ret = tx->by_kernel ? STMK_ASK_KERNEL : stmk_view_read(&tx->view, ref, object);
@@ -51,7 +55,7 @@ int stmk_tx_fetch(struct stmk_tx *tx, uint64_t ref, uint32_t flags, struct stmk_
 	return ret;
 }
 
-/* Reads the object as others have left it, whatever this transaction has done to it. */
+/* Reads the object as it was committed, ignoring this transaction's own changes. */
 int stmk_tx_read(struct stmk_tx *tx, uint64_t ref, uint32_t flags, struct stmk_object *object)
 {
 	int err;
@@ -63,7 +67,7 @@ int stmk_tx_read(struct stmk_tx *tx, uint64_t ref, uint32_t flags, struct stmk_o
 	return err ? stmk_tx_fail(tx, err) : 0;
 }
 
-/* Gives the latest version's size without reading it. */
+/* Gives the latest version's size. This does not count as a read, so it causes no conflict. */
 int stmk_tx_peek(struct stmk_tx *tx, uint64_t ref, uint32_t *size)
 {
 	struct stmk_read_args args = { .slot = tx->slot.id, .flags = STMK_READ_PEEK, .ref = ref };
@@ -121,7 +125,7 @@ STMK_HOT const void *stmk_read(struct stmk_tx *tx, stmk_ref ref, size_t size)
 {
 	struct stmk_object object;
 
-	/* The first test finds a free too, whose size is 0. */
+	/* A freed object has size 0, and fails both tests of the size. */
 	if (is_quick(tx, ref, &object) &&
 	    (likely(size - 1 < object.size) || (!size && object.size)))
 		return object.data;
@@ -155,7 +159,10 @@ static __attribute__((noinline)) int read_each(struct stmk_tx *tx, const stmk_re
 	return err;
 }
 
-/* These two give how many of the refs they could read. A short loop overlaps more cache misses. */
+/*
+ * These two return how many of the refs they could read by the fast path. Their loops are short, so
+ * that the CPU can wait for several cache misses at once.
+ */
 static inline size_t glance_at_many(const struct stmk_tx *tx, const stmk_ref *refs,
 				    size_t count, size_t size, const void **objects)
 {

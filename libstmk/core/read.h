@@ -15,7 +15,7 @@ static inline bool stmk_is_quick(uint64_t ref, uint64_t count)
 	return STMK_REF_INDEX(ref) - STMK_NAME_BUCKETS < count;
 }
 
-/* Not for a snapshot. */
+/* The fast path for a transaction that logs its reads. If it fails, use stmk_tx_read(). */
 static __always_inline bool stmk_tx_read_quickly(struct stmk_tx *tx, uint64_t ref,
 						 struct stmk_object *object)
 {

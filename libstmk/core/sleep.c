@@ -18,7 +18,10 @@ unsigned int stmk_tx_waits(const struct stmk_tx *tx)
 	return caa_max(own, shared);
 }
 
-/* Tells the engine. Calls may race, so each goes on until what it has said is still true. */
+/*
+ * Tells the engine the handle's setting. Another thread may change the setting meanwhile, and its
+ * call may reach the engine before ours. So repeat until what we last said is still true.
+ */
 int stmk_tx_apply_waits(struct stmk_tx *tx)
 {
 	struct stmk_sleep_args args = { .slot = tx->slot.id };
@@ -30,7 +33,7 @@ int stmk_tx_apply_waits(struct stmk_tx *tx)
 		err = stmk_tx_call(tx, STMK_IOC_SET_SLEEP, &args);
 		smp_mb();	/* a setting that we miss now reaches the engine after ours */
 	} while (!err && args.how != stmk_tx_waits(tx));
-	/* The call may have changed these two, and this may be a signal handler. */
+	/* This may be a signal handler, so restore what the call may have changed. */
 	WRITE_ONCE(stmk_thread.busy, busy);
 	errno = saved;
 	return err == -ENOTTY ? -EOPNOTSUPP : err;
@@ -93,7 +96,7 @@ int stmk_tx_stop_polling(struct stmk_tx *tx)
 	eventfd_t count;
 	int err = 0;
 
-	/* The kernel signals once, so after that there is no wait to stop. */
+	/* The engine signals only once. If it has done so, there is no wait left to stop. */
 	if (eventfd_read(tx->sleep.eventfd, &count)) {
 		err = stmk_tx_stop_waiting(tx);
 		eventfd_read(tx->sleep.eventfd, &count);

@@ -112,7 +112,10 @@ static inline int stmk_tx_call(struct stmk_tx *tx, unsigned int cmd, void *arg)
 	return stmk_region_call(tx->region, &tx->slot, cmd, arg);
 }
 
-/* A fiber may release a handle on another thread than the one that will use it next. */
+/*
+ * Whether a call is still using the handle. A fiber may release it on a different thread from the
+ * one that uses it next, so the count needs ordering.
+ */
 static inline bool stmk_tx_is_held(const struct stmk_tx *tx)
 {
 	/* Pairs with the release in stmk_tx_release(). */

@@ -9,7 +9,10 @@
 
 #define BATCH_MIN	8
 
-/* Moves what is left to the front, and describes the room behind it. */
+/*
+ * Moves the unused refs to the front, and fills in @refs to ask for a batch after them. The engine
+ * must keep those reserved, and also the @keep refs that came just before them.
+ */
 static void ask(struct stmk_supply *supply, struct stmk_refs *refs, uint32_t keep)
 {
 	supply->len -= supply->next;
@@ -46,7 +49,10 @@ int stmk_supply_take(struct stmk_tx *tx, uint64_t *ref)
 	return 0;
 }
 
-/* Has the commit bring more if they run low. The caller adds to @len what it got. */
+/*
+ * If few refs are left, this fills in @refs so that the commit's ioctl brings more. The caller must
+ * then add the number that came to @supply->len.
+ */
 void stmk_supply_order(struct stmk_supply *supply, struct stmk_refs *refs)
 {
 	if (supply->len - supply->next <= supply->batch / 2)

@@ -11,12 +11,12 @@
 struct stmk_tx;
 
 /**
- * struct stmk_supply - refs that the kernel has reserved for a handle
- * @next:  the first in @at that no transaction has taken
- * @len:   and the end of them
- * @taken: by this transaction
- * @batch: how many to ask for
- * @at:    oldest first
+ * struct stmk_supply - refs that the engine has reserved for a handle
+ * @next:  the index in @at of the first ref that has not been handed out
+ * @len:   how many refs @at holds
+ * @taken: how many the live transaction has taken
+ * @batch: how many to ask for at once
+ * @at:    the refs, oldest first
  */
 struct stmk_supply {
 	uint32_t next;

@@ -29,7 +29,7 @@ int stmk_error(const struct stmk_tx *tx)
 	return tx->error;
 }
 
-/* The body that failed has been undone. */
+/* Clears the transaction's error. Call it once the body that failed has been undone. */
 void stmk_tx_forgive(struct stmk_tx *tx)
 {
 	tx->error = 0;
@@ -86,7 +86,10 @@ STMK_HOT int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode)
 	return 0;
 }
 
-/* The same for a snapshot, which costs so little that the other modes' tests would show. */
+/*
+ * Like stmk_tx_begin(), for a snapshot. That is so cheap that the other modes' tests would be a
+ * measurable part of its cost.
+ */
 STMK_HOT int stmk_tx_begin_snapshot(struct stmk_tx *tx)
 {
 	int err;
@@ -100,8 +103,9 @@ STMK_HOT int stmk_tx_begin_snapshot(struct stmk_tx *tx)
 }
 
 /*
- * Waits for priority, and begins with it. A commit may miss a read that the view makes
- * at the same moment, so to be @sure, it reads by ioctl.
+ * Waits for priority, and begins a transaction that has it. A rival's commit can miss a read that
+ * the view makes at the same moment, and so overtake the transaction after all. If @sure is set,
+ * every read is an ioctl, which no commit can miss.
  */
 int stmk_tx_begin_first(struct stmk_tx *tx, uint64_t age, uint64_t lease_ns, bool sure)
 {

@@ -21,7 +21,7 @@ static inline void stmk_tx_set_ops(struct stmk_tx *tx, const struct stmk_mode_op
 	tx->quick = (struct stmk_quick){};
 }
 
-/* Gives 0 if an access may go ahead. */
+/* Returns 0 if an access may go ahead, or else the transaction's error. */
 static inline int stmk_tx_check(struct stmk_tx *tx)
 {
 	if (unlikely(tx->doomed) && READ_ONCE(*tx->doomed))
@@ -35,13 +35,13 @@ static inline uint32_t stmk_tx_nr_reads(const struct stmk_tx *tx)
 	return tx->by_kernel ? tx->kernel_reads : stmk_view_nr_reads(&tx->view);
 }
 
-/* The same for a ref from the caller, to whom the names' buckets are not objects. */
+/* Like stmk_tx_check(), for a ref from the program, which may not touch the names' buckets. */
 static inline int stmk_tx_check_ref(struct stmk_tx *tx, uint64_t ref)
 {
 	return stmk_tx_check(tx) ?: unlikely(STMK_IS_NAME_REF(ref)) ? stmk_tx_fail(tx, -ESTALE) : 0;
 }
 
-/* Gives 0 if an object of @size bytes, which is 0 if it is gone, serves for @at_least. */
+/* Fails the transaction unless the object exists and has @at_least bytes. @size is its size. */
 static inline int stmk_tx_check_size(struct stmk_tx *tx, size_t size, size_t at_least)
 {
 	if (likely(size && size >= at_least))
@@ -49,7 +49,7 @@ static inline int stmk_tx_check_size(struct stmk_tx *tx, size_t size, size_t at_
 	return stmk_tx_fail(tx, size ? -EMSGSIZE : -ESTALE);
 }
 
-/* A body ends its transaction by returning, and in no other way. */
+/* Refuses a call that would end the transaction from inside a body, which must return instead. */
 static inline int stmk_tx_check_outside_body(struct stmk_tx *tx)
 {
 	return unlikely(tx->nest.depth || tx->life.of_thread) ? stmk_tx_fail(tx, -EINVAL) : 0;
@@ -62,7 +62,10 @@ static inline void stmk_tx_run_hooks(struct stmk_tx *tx, bool committed)
 		stmk_hooks_finish(tx, committed);
 }
 
-/* Commits a transaction that has only read, and by the view alone. Fails for any other. */
+/*
+ * Commits a transaction that has only read, and has made all its reads through the view. For any
+ * other it does nothing, and returns false.
+ */
 static inline bool stmk_tx_commit_quickly(struct stmk_tx *tx)
 {
 	if (!tx->quick.snapshot && (!tx->quick.logged || tx->changes.all.len || tx->leased))

@@ -10,12 +10,15 @@
 #include "util/checker.h"
 #include "util/clock.h"
 
-/* A look takes about as long as this many turns. After that, sleeping is cheaper. */
+/* A look keeps the gate closed for about this many spins. After that, sleeping is cheaper. */
 #define GATE_SPINS	1024
-/* Validations after which having the log drained costs less than going on. */
+/*
+ * Each refresh checks every read that is still in the log. After this many checks, it is cheaper to
+ * have the kernel drain the log.
+ */
 #define CHECKS_MAX	16384
 #define SHORT_LOG	(32 * STMK_LOG_STEP)
-/* Beside STMK_ASK_KERNEL: the gate moved. */
+/* A result besides STMK_ASK_KERNEL: the gate has changed, so the read must start again. */
 #define MOVED		2
 
 /* A place in a version list. */
@@ -122,7 +125,7 @@ static uint32_t load_drained(struct stmk_view *view)
 	return drained;
 }
 
-/* Sees to it that more than @wanted positions are free. */
+/* If no more than @wanted positions are free in the log, has the kernel make room. */
 static __attribute__((noinline)) int make_room(struct stmk_view *view, uint32_t wanted)
 {
 	int err;
@@ -154,14 +157,17 @@ STMK_HOT int stmk_view_begin_logged(struct stmk_view *view, uint32_t mode)
 	struct stmk_slot_page *page = view->page;
 	int err;
 
-	/* The kernel may have run transactions here. Between them, room is cheapest to make. */
+	/*
+	 * The kernel may have run transactions in this slot, so reload the head. Make room now,
+	 * because that is cheapest between transactions.
+	 */
 	view->head = READ_ONCE(page->head) & ~STMK_LOG_LIVE;
 	if (unlikely((int32_t)(view->full - view->head) <= (int32_t)STMK_LOG_SPAN / 4)) {
 		err = make_room(view, STMK_LOG_SPAN / 4);
 		if (err)
 			return err;
 	}
-	/* Under a closed gate the first read fails its check, and waits. */
+	/* There is no need to wait for a closed gate here. The first read will do that. */
 	load_gate(view, 0, &view->gate);
 	view->gate &= ~(STMK_GATE_CLOSED | STMK_GATE_REORDERING);
 	if (stmk_reads_past(mode)) {
@@ -185,14 +191,20 @@ void stmk_view_join(struct stmk_view *view, uint32_t mode, uint64_t stamp)
 	load_drained(view);
 }
 
-/* Leaves the stamp for the next look, which reorders nothing across it. */
+/*
+ * Tells the next look that a snapshot was taken at @stamp. No later commit may then be reordered to
+ * before that stamp, since the snapshot did not see it.
+ */
 static void note_snapshot(struct stmk_slot_page *page, uint64_t stamp)
 {
 	uint32_t count = READ_ONCE(page->nr_snapshots);
 
 	if (likely(page->snapshots[(count - 1) % STMK_SNAPSHOT_STAMPS] == stamp))
 		return;
-	smp_wmb();	/* a kernel that reads the new stamp as an old one sees the ring overrun */
+	/*
+	 * If the kernel mistakes the new stamp for an old one, it must see that the ring overran.
+	 */
+	smp_wmb();
 	WRITE_ONCE(page->snapshots[count % STMK_SNAPSHOT_STAMPS], stamp);
 	smp_store_release(&page->nr_snapshots, count + 1);	/* pairs with its acquire */
 }
@@ -209,11 +221,15 @@ STMK_HOT int stmk_view_begin_snapshot(struct stmk_view *view)
 			return err;
 		}
 		view->stamp = load_clock(view);
-		/* The kernel may see this in place of the 0 that ended the last snapshot. */
+		/*
+		 * This is a release because the kernel may see it without ever seeing the 0 that
+		 * ended the last snapshot, whose reads must be over by then.
+		 */
 		smp_store_release(&view->page->snapshot, view->stamp + 1);
 		note_snapshot(view->page, view->stamp);
 		if (unlikely(view->gate & (STMK_GATE_FENCE | STMK_GATE_CLOSED)))
-			smp_mb();	/* the next look may force none */
+			/* The next look may not force a barrier on this CPU, so make our own. */
+			smp_mb();
 	} while (unlikely(!stmk_view_holds(view)));
 	view->began = view->stamp;
 	return 0;
@@ -240,7 +256,10 @@ static inline void seek_latest(struct stmk_view *view, struct cursor *at, uint64
 	seek(view, at, (entry ^ ref) >> 32 ? 0 : entry);
 }
 
-/* Fails if the gate has moved, since reused memory can form a loop. */
+/*
+ * Steps to the next older version. Fails if the gate has moved, because the memory may then have
+ * been reused, and the list could be a loop.
+ */
 static bool seek_older(struct stmk_view *view, struct cursor *at)
 {
 	/* Pairs with the release that linked a version in the past. */
@@ -248,7 +267,10 @@ static bool seek_older(struct stmk_view *view, struct cursor *at)
 	return stmk_view_holds(view);
 }
 
-/* Lowers the marks to the successor of the version that @read names, if it has one. */
+/*
+ * Checks whether the version that @read names has been overwritten. If so, it lowers the marks to
+ * the stamp of the version that replaced it. Fails if the gate has moved.
+ */
 static bool validate(struct stmk_view *view, const struct stmk_log_entry *read)
 {
 	uint64_t successor = STMK_NEVER;
@@ -305,14 +327,17 @@ static bool refresh(struct stmk_view *view)
 			return false;
 		view->checked++;
 	}
-	/* A commit that is past the clock has not happened yet. */
+	/* A commit whose stamp is above the clock is still under way, and does not count yet. */
 	if (!is_overtaken(view))
 		view->marks.horizon = STMK_NEVER;
 	view->stamp = is_overtaken(view) ? view->marks.horizon - 1 : view->clock;
 	return stmk_view_holds(view);
 }
 
-/* Takes the gate's present value, and learns what any look has found since the last. */
+/*
+ * Takes the gate's present value. If there has been a look since the last one, or if @stale is set,
+ * it also refreshes the view.
+ */
 static int adopt(struct stmk_view *view, bool stale)
 {
 	uint64_t gate;
@@ -334,13 +359,13 @@ static int adopt(struct stmk_view *view, bool stale)
 int stmk_view_resume(struct stmk_view *view)
 {
 	view->head = READ_ONCE(view->page->head) & ~STMK_LOG_LIVE;
-	/* Once it is overtaken, only a look has more to tell. */
+	/* Once the transaction is overtaken, only a new look can change its marks. */
 	return adopt(view, !is_overtaken(view));
 }
 
 /*
- * Whether a logged transaction is overtaken. So that it can be asked at each read,
- * it checks a long log only once that has grown by an eighth.
+ * Whether any read of a logged transaction has been overwritten. Rollback asks before each read, so
+ * a long log is checked again only once it has grown by an eighth.
  */
 bool stmk_view_finds_stale(struct stmk_view *view)
 {
@@ -359,7 +384,10 @@ void stmk_view_await_commit(const struct stmk_view *view, uint64_t until)
 		cpu_relax();
 }
 
-/* Whether the version's writer follows the reader by its stamps alone. */
+/*
+ * Whether the stamps alone show that the version's writer must be serialized after this
+ * transaction. If they do not, only the kernel's graph can tell.
+ */
 static bool plainly_follows(struct stmk_view *view, const struct cursor *at)
 {
 	uint64_t offset = (const char *)at->version - view->heap + STMK_TRAILER_AT(at->size);
@@ -378,7 +406,11 @@ static bool is_in_view(const struct stmk_view *view, uint64_t ref, const struct 
 {
 	if (at->version)
 		return at->stamp <= view->stamp;
-	/* A free may be forgotten at any moment, and with it the stamp that would rule it out. */
+	/*
+	 * There is no version, so the object has been freed or never existed. The kernel may
+	 * already have forgotten the stamp of the free, so an overtaken transaction cannot tell
+	 * whether the object still existed in its view.
+	 */
 	return !is_overtaken(view) || stmk_reads_past(view->mode) || STMK_IS_NAME_REF(ref);
 }
 
@@ -393,7 +425,7 @@ static int choose(struct stmk_view *view, uint64_t ref, struct cursor *at)
 		if (!refresh(view))
 			return MOVED;
 	} else {
-		/* Only a look lowers the horizon now. */
+		/* The transaction is already overtaken, so a refresh would tell it nothing new. */
 		view->clock = load_clock(view);
 	}
 
@@ -422,10 +454,10 @@ static int read_logged(struct stmk_view *view, uint64_t ref, struct cursor *at)
 	ret = ret ?: choose(view, ref, at);
 	if (ret)
 		return ret;
-	/* What came from reused memory must not get into the log even for a moment. */
+	/* If the gate has moved, @at may be garbage, which must never get into the log. */
 	if (!stmk_view_holds(view))
 		return MOVED;
-	/* Such a ref can never exist, and would pass for the start of a transaction. */
+	/* Do not log an invalid ref. It can never exist, and would look like a begin entry. */
 	return ref & STMK_REF_INVALID || stmk_view_log(view, ref, at->stamp) ? 0 : MOVED;
 }
 
@@ -454,7 +486,7 @@ int stmk_view_read(struct stmk_view *view, uint64_t ref, struct stmk_object *obj
 	return 0;
 }
 
-/* The size of the latest version. This is no read: the commit checks again. */
+/* Returns the latest version's size. This is not logged as a read; the commit checks again. */
 uint32_t stmk_view_peek(struct stmk_view *view, uint64_t ref)
 {
 	struct cursor at;

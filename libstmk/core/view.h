@@ -11,28 +11,28 @@
 #include "util/barrier.h"
 
 /**
- * struct stmk_view - what a reader knows
+ * struct stmk_view - what a transaction knows of the store
  * @table:     the object table
  * @heap:      the heap
  * @header:    the start of the store
- * @page:      its slot
- * @stamp:     any latest version stamped up to here is the right one
- * @gate:      the value under which that is known
- * @head:      the position of the next entry
- * @full:      the position at which the log was last known to be full
+ * @page:      the slot's pages, which hold the log
+ * @stamp:     a latest version may be read at once if its stamp is no higher than this
+ * @gate:      the value that the gate had when @stamp was worked out
+ * @head:      the position of the next entry in the log
+ * @full:      the position at which the log is full, as far as is known
  * @mode:      STMK_TX_*
  * @began:     the start stamp
  * @begin:     the position of the transaction's first entry
- * @from:      and of its first read that is not known to be drained
- * @checked:   reads validated since the log was last drained
- * @refreshed: @head as of the last refresh
- * @clock:     likewise
- * @marks:     likewise: the kernel's, with what the undrained reads add
- * @nr_refs:   entries in @table that the fast paths may load
- * @known:     entries in @table that are known to be readable
- * @heap_size: bytes in @heap, likewise
- * @region:    for the calls to the kernel
- * @slot:      likewise
+ * @from:      the position of its first read that the kernel is not known to have drained
+ * @checked:   how many reads have been validated since the log was last drained
+ * @refreshed: @head at the last refresh
+ * @clock:     the region's clock at the last refresh
+ * @marks:     the kernel's marks at the last refresh, lowered by any stale reads from @from on
+ * @nr_refs:   how many entries of @table the fast paths may load
+ * @known:     how many entries of @table are known to be readable
+ * @heap_size: how many bytes of @heap are known to be readable
+ * @region:    the region, for calls to the kernel
+ * @slot:      the slot, for calls to the kernel
  */
 struct stmk_view {
 	const __u64 *table;
@@ -85,7 +85,7 @@ static inline bool stmk_reads_past(uint32_t mode)
 	return mode == STMK_TX_READ_ONLY || mode == STMK_TX_REORDER;
 }
 
-/* Of a transaction that logs them. */
+/* How many reads the transaction has logged. It must not be a snapshot. */
 static inline uint32_t stmk_view_nr_reads(const struct stmk_view *view)
 {
 	return (view->head - view->begin) / STMK_LOG_STEP - 1;
@@ -109,7 +109,7 @@ static inline bool stmk_view_holds(const struct stmk_view *view)
 	return READ_ONCE(view->header->gate) == view->gate;
 }
 
-/* The log must have room. */
+/* Appends an entry to the log, which must have room for it. */
 static inline struct stmk_log_entry *stmk_view_append(struct stmk_view *view, uint64_t ref,
 						      uint64_t stamp)
 {
@@ -125,13 +125,17 @@ static inline struct stmk_log_entry *stmk_view_append(struct stmk_view *view, ui
 	return entry;
 }
 
-/* Makes a read visible. Fails, and takes it back, if the kernel may have looked too early. */
+/*
+ * Logs a read. If the gate has moved, a look may have missed the entry and freed the version. It
+ * then makes the entry void, and returns false.
+ */
 static inline bool stmk_view_log(struct stmk_view *view, uint64_t ref, uint64_t stamp)
 {
 	struct stmk_log_entry *entry = stmk_view_append(view, ref, stamp);
 
 	if (unlikely(view->gate & STMK_GATE_FENCE))
-		smp_mb();	/* the kernel has stopped forcing this one on us */
+		/* The kernel has stopped forcing barriers on readers, so make our own. */
+		smp_mb();
 	if (likely(stmk_view_holds(view)))
 		return true;
 	WRITE_ONCE(entry->ref, 0);
@@ -167,7 +171,10 @@ static __always_inline bool stmk_view_find(const struct stmk_view *view, uint64_
 	return likely(object->stamp <= view->stamp);
 }
 
-/* The usual reads, of a snapshot and of any other. If one fails, use stmk_view_read(). */
+/*
+ * The fast paths: the first is for a snapshot, and the second for a transaction that logs its
+ * reads. If one fails, use stmk_view_read().
+ */
 static __always_inline bool stmk_view_glance(const struct stmk_view *view, uint64_t ref,
 					     struct stmk_object *object)
 {

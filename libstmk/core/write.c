@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Changing objects, in private until the commit. The internal calls make their errors stick. */
+/* Changing objects. The changes stay private until the commit. */
 #include <string.h>
 
 #include "core/read.h"
@@ -23,7 +23,11 @@ static bool is_whole(const struct stmk_change *change)
 	return change && change->op != STMK_OP_NONE && change->op != STMK_OP_ADD;
 }
 
-/* Success is no read, so that blind writers do not conflict. A refusal is one. */
+/*
+ * Checks that the object exists, and has @at_least bytes. A check that passes is not logged as a
+ * read, so two transactions that only write an object do not conflict. One that fails is logged,
+ * because the caller learns something from the error.
+ */
 static int check_exists(struct stmk_tx *tx, uint64_t ref, const struct stmk_change *change,
 			size_t at_least)
 {
@@ -142,7 +146,7 @@ static __always_inline void *push_copy(struct stmk_tx *tx, stmk_ref ref, const v
 	return memcpy(data, from, size);
 }
 
-/* The usual case is kept short, so that the cache misses of one call overlap the next one's. */
+/* The usual case is kept short, so that the CPU can overlap the cache misses of two calls. */
 STMK_HOT void *stmk_modify(struct stmk_tx *tx, stmk_ref ref, size_t size)
 {
 	struct stmk_object object;
@@ -152,11 +156,17 @@ STMK_HOT void *stmk_modify(struct stmk_tx *tx, stmk_ref ref, size_t size)
 		return modify_slowly(tx, ref, size);
 	if (unlikely(object.size > size))
 		return push_copy(tx, ref, object.data, object.size);
-	/* The object's own size is yet to come from memory, and would hold up all that follows. */
+	/*
+	 * The two sizes are equal, but @size is already known. Using the object's would make all
+	 * that follows wait for a cache miss.
+	 */
 	return push_copy(tx, ref, object.data, size);
 }
 
-/* Gives a private copy for the caller to fill. Earlier pointers keep what they showed. */
+/*
+ * Gives a private copy for the caller to fill. If the program has a pointer to an earlier copy,
+ * that copy is left as it is.
+ */
 int stmk_tx_replace(struct stmk_tx *tx, uint64_t ref, size_t size, void **data)
 {
 	struct stmk_change *change = stmk_changes_find(&tx->changes, ref);

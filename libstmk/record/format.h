@@ -89,7 +89,10 @@ static inline uint64_t record_receipt_size(uint32_t nr_changes)
 	return sizeof(struct record_receipt) + (uint64_t)nr_changes * sizeof(struct stmk_placed);
 }
 
-/* Moves the stamps from the receipt into the entries. @commit's own shows that this is done. */
+/*
+ * Moves the stamps from the receipt into the entries. @commit gets its own stamp last, so if it has
+ * one, this has already been done.
+ */
 static inline void record_take_receipt(struct record_entry *commit, uint32_t version)
 {
 	const struct record_receipt *receipt = (const void *)(commit + 1);

@@ -24,7 +24,7 @@
 #define FIRST_BYTES	4096
 #define MAX_STEP_BYTES	(4 << 20)
 
-/* Bytes that the transaction was given, and may look at until it ends. */
+/* Bytes that a read gave to the program, which may look at them until the transaction ends. */
 struct loan {
 	const void *data;
 	size_t size;
@@ -60,7 +60,7 @@ static uint64_t mix(uint64_t x)
 	return x ^ x >> 32;
 }
 
-/* Odd, so that any change to one word changes the sum. */
+/* The weight of the word at @offset in the sum. It is odd, so any change to one word shows. */
 static uint64_t weight(size_t offset)
 {
 	return mix(offset + 1) | 1;
@@ -94,7 +94,10 @@ static uint64_t bytes_for(uint64_t nr_entries)
 	return sizeof(struct record_header) + nr_entries * sizeof(struct record_entry);
 }
 
-/* On tmpfs any signal makes it give up and undo its work, so a stream of them must wait. */
+/*
+ * On tmpfs, any signal makes fallocate() undo its work and fail. A steady stream of signals could
+ * keep it from ever finishing, so block them meanwhile.
+ */
 static int allocate_space(int fd, size_t from, size_t to)
 {
 	sigset_t all, before;
@@ -109,7 +112,7 @@ static int allocate_space(int fd, size_t from, size_t to)
 	return err;
 }
 
-/* To pass RLIMIT_FSIZE would end the program with SIGXFSZ. */
+/* Growing the file past RLIMIT_FSIZE would kill the program with SIGXFSZ. */
 static int check_size(size_t size)
 {
 	struct rlimit limit;
@@ -166,7 +169,10 @@ static int map_file(struct recorder *r, int fd, size_t size)
 	return 0;
 }
 
-/* The program goes on, and the mark keeps what is left from being judged. */
+/*
+ * Stops recording, but lets the program go on. The error in the header tells stmkctl that the
+ * recording is incomplete, and must not be judged.
+ */
 static void give_up(struct recorder *r, int err)
 {
 	fprintf(stderr, "libstmk: recording to %s has stopped: %s\n", r->path, strerror(-err));
@@ -205,7 +211,10 @@ static struct record_entry *append(struct recorder *r, struct record_entry entry
 	return place;
 }
 
-/* Only this thread's death can come between the stores, so only the compiler needs a fence. */
+/*
+ * Makes the new entries part of the recording. It is read only after this process has stopped, so
+ * only the compiler's order of the stores matters.
+ */
 static void finish_step(struct recorder *r)
 {
 	__atomic_signal_fence(__ATOMIC_SEQ_CST);
@@ -273,7 +282,7 @@ static int create_file(struct recorder *r, const char *dir, const struct record_
 	fd = open_file(r, true);
 	if (fd < 0)
 		return fd;
-	/* Before it grows, so that a kill leaves it either empty or valid. */
+	/* Write the header first, so that a kill leaves the file either empty or valid. */
 	errno = ENOSPC;
 	err = write(fd, header, sizeof(*header)) == sizeof(*header) ? map_file(r, fd, FIRST_BYTES) :
 								      -errno;
@@ -447,7 +456,7 @@ struct stmk_commit_args *stmk_recorder_commit(struct recorder *r, struct stmk_co
 	stmk_recorder_release(r);
 	if (!r->live || !make_room(r, 2ull * count + 1, record_receipt_size(count)))
 		return args;
-	/* An allocation finds that nothing has its ref. */
+	/* Record each allocation as a read that found no object with its ref. */
 	for (uint32_t i = 0; i < count; i++)
 		if (writes[i].op == STMK_OP_CREATE)
 			append(r, absence)->ref = writes[i].ref;

@@ -16,7 +16,7 @@ static void cut_off(struct stmk_tx *tx)
 	tx->quick = (struct stmk_quick){};
 }
 
-/* Gives up the slot. A live transaction's hooks wait for stmk_abort(). */
+/* Gives up the slot. If a transaction is live, its hooks stay until stmk_abort() runs them. */
 void stmk_tx_detach(struct stmk_tx *tx)
 {
 	if (!tx->region)
@@ -27,7 +27,7 @@ void stmk_tx_detach(struct stmk_tx *tx)
 	cut_off(tx);
 }
 
-/* In a child of fork(), where the slot is not mapped. */
+/* Cuts the handle off in a child of fork(), where its slot is not mapped. */
 void stmk_tx_disown(struct stmk_tx *tx)
 {
 	tx->hooks.all.len = 0;

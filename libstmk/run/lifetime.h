@@ -31,7 +31,10 @@ static inline void stmk_tx_release(struct stmk_tx **held)
 	smp_store_release(&tx->life.holds, tx->life.holds - 1);
 }
 
-/* A body or a hook may close the handle or its region. This keeps @tx until the block ends. */
+/*
+ * A body or a hook may close the handle or its region. This keeps @tx from being freed until the
+ * end of the block.
+ */
 #define STMK_TX_HOLD(tx) \
 	struct stmk_tx *held_ __attribute__((cleanup(stmk_tx_release))) = stmk_tx_hold(tx)
 

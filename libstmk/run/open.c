@@ -21,7 +21,7 @@ STMK_SAME(STMK_ORDER_HANDLE, STMK_REGION_HANDLE);
 STMK_SAME(STMK_ORDER_NONE, STMK_REGION_UNORDERED);
 STMK_SAME(sizeof(struct stmk_stats), sizeof(struct stmk_counts));
 
-/* A caller from a later release may pass more, as long as it asks nothing by it. */
+/* A program built for a later release may pass a longer structure, if the rest of it is zeros. */
 static int take_options(const struct stmk_options *options, struct stmk_open_args *args)
 {
 	size_t i;
@@ -83,7 +83,7 @@ void stmk_close(struct stmk_region *region)
 {
 	STMK_NO_CANCEL();
 
-	/* Another thread may have been inside a dead one's engine at the fork. */
+	/* A dead region is leaked, since another thread may have been changing it at the fork. */
 	if (!region || region->dead)
 		return;
 	stmk_registry_remove_region(region);

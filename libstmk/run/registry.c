@@ -26,7 +26,7 @@ static void index_kept(void)
 			  stmk_thread.kept.len);
 }
 
-/* Leaves the handles themselves alone. */
+/* Forgets the handles that this thread keeps, without closing them. */
 static void forget_kept(void)
 {
 	struct stmk_thread *self = &stmk_thread;
@@ -134,8 +134,9 @@ void stmk_registry_add_region(struct stmk_region *region)
 }
 
 /*
- * The callers' own handles give -EBADF from now on, until they close them. Another thread may
- * look at a handle that it keeps at any time, so that one is emptied, and left for it to free.
+ * Cuts all the region's handles off. Those that the program opened give -EBADF until it closes
+ * them. A handle that another thread keeps for stmk_run() is only emptied, because that thread may
+ * look at it at any time. It frees the handle later.
  */
 void stmk_registry_remove_region(struct stmk_region *region)
 {

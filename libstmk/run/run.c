@@ -58,7 +58,10 @@ static void finish_locals(struct stmk_tx *tx, bool again)
 	forget_locals(tx);
 }
 
-/* A zombie's value means nothing, so that of a body that forwards waits for its sources. */
+/*
+ * Aborts the transaction of a body that returned a value of its own. If the body read forwarded
+ * values, that value may be false, so its mode can first wait and replace it with an error.
+ */
 static int discard(struct stmk_tx *tx)
 {
 	int err = stmk_mode_has(tx, before_discard) ? tx->ops->before_discard(tx) : 0;
@@ -70,7 +73,8 @@ static int discard(struct stmk_tx *tx)
 /* Ends the transaction of a body that gave @value. Gives the transaction's own error. */
 static inline int finish(struct stmk_tx *tx, int value)
 {
-	if (unlikely(!tx->live))	/* it could be rolled back, and so made its own commit */
+	/* A body that can be rolled back has already tried to commit, on its own stack. */
+	if (unlikely(!tx->live))
 		return tx->error;
 	return likely(!value) || tx->error ? stmk_tx_commit(tx) : discard(tx);
 }
@@ -107,7 +111,7 @@ static __attribute__((noinline)) void release_and_run_hooks(struct stmk_tx *tx, 
 	stmk_hooks_run(hooks, committed);
 }
 
-/* Runs the hooks of the last attempt, and gives up *@held before them if there are any. */
+/* Runs the last attempt's hooks, if there are any. In that case it also releases *@held. */
 static __always_inline int leave(struct stmk_tx **held, int ret)
 {
 	struct stmk_tx *tx = *held;
@@ -173,7 +177,10 @@ static inline int run_on(struct stmk_tx *tx, unsigned int mode, stmk_body *body,
 				       run_loop(tx, mode, body, arg, deadline_ns);
 }
 
-/* The thread's own handle is taken by a call that is suspended, or that is running a hook. */
+/*
+ * Runs on another handle, because the thread's own is in use by a call that is suspended or is
+ * running a hook.
+ */
 static int run_on_spare(struct stmk_region *region, unsigned int mode, stmk_body *body, void *arg,
 			uint64_t deadline_ns)
 {

@@ -21,14 +21,16 @@ int stmk_retry(struct stmk_tx *tx)
 		return err;
 	if (tx->mode == STMK_TX_SNAPSHOT)
 		return stmk_tx_fail(tx, tx->guessed ? -EAGAIN : -EINVAL);
-	/* The other alternative may yet read something. */
+	/*
+	 * With no reads, nothing could end the wait, unless a second alternative reads something.
+	 */
 	if (!tx->nest.alternatives && !stmk_tx_nr_reads(tx))
 		return stmk_tx_fail(tx, -EINVAL);
 	tx->retry = true;
 	return stmk_tx_fail(tx, -EAGAIN);
 }
 
-/* Ends the transaction by the first call of a wait. */
+/* Ends the transaction and starts its wait, with one ioctl. */
 static int start_waiting(struct stmk_tx *tx, struct stmk_wait_args *args)
 {
 	int settled, err;
@@ -40,7 +42,7 @@ static int start_waiting(struct stmk_tx *tx, struct stmk_wait_args *args)
 		stmk_tx_abort(tx);
 		return -EBADF;
 	}
-	/* If that fails, the kernel will not let it sleep. */
+	/* If this fails because the transaction is doomed, the engine will not let it sleep. */
 	settled = stmk_mode_has(tx, before_wait) ? tx->ops->before_wait(tx) : 0;
 	stmk_record_release(tx->recorder);
 	err = stmk_tx_call(tx, STMK_IOC_WAIT, args);

@@ -26,7 +26,7 @@ void stmk_arena_cut(struct stmk_arena *arena, const struct stmk_chunk *newest);
 void stmk_arena_clear(struct stmk_arena *arena);
 void stmk_arena_destroy(struct stmk_arena *arena);
 
-/* NULL unless the newest chunk has room. @size is at most an object's. */
+/* Returns NULL unless the newest chunk has room. @size must be at most STMK_OBJECT_MAX. */
 static inline void *stmk_arena_take(struct stmk_arena *arena, size_t size)
 {
 	struct stmk_chunk *chunk = arena->newest;

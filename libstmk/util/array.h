@@ -11,18 +11,24 @@
 
 #define STMK_DECLARE_ARRAY(type, name)	struct { typeof(type) *at; size_t len; size_t room; } name
 
-/* What an idle handle keeps of each array, and the most if its last transaction needed that. */
+/*
+ * An idle handle keeps the memory of an array up to the first size. It keeps up to the second if
+ * its last transaction used a good part of that.
+ */
 #define STMK_ARRAY_KEPT_BYTES	(64 << 10)
 #define STMK_ARRAY_WARM_BYTES	(8 << 20)
 
-/* Large transactions come in rows, and to fault their memory in again costs as much as they do. */
+/*
+ * One large transaction is often followed by another. Faulting the memory in again would cost about
+ * as much as the transaction itself.
+ */
 static inline bool stmk_is_worth_keeping(size_t bytes, size_t used)
 {
 	return likely(bytes <= STMK_ARRAY_KEPT_BYTES) ||
 	       (bytes <= STMK_ARRAY_WARM_BYTES && used >= bytes / 8);
 }
 
-/* Leaves *@room as it is if there is no memory. */
+/* Returns the array's new address. If there is no memory, it returns @at and leaves *@room. */
 void *stmk_array_grow(void *at, size_t *room, size_t wanted, size_t size);
 
 #define stmk_array_reserve(array, more) ({					\
@@ -34,7 +40,7 @@ void *stmk_array_grow(void *at, size_t *room, size_t wanted, size_t size);
 	wanted_ > a_->room ? -ENOMEM : 0;					\
 })
 
-/* A new last element, or NULL. */
+/* Appends an element, and returns its address, or NULL if there is no memory. */
 #define stmk_array_push(array) ({						\
 	typeof(array) p_ = (array);						\
 										\

@@ -17,7 +17,10 @@
 #define ARRAY_SIZE(array)	CAA_ARRAY_SIZE(array)
 #endif
 
-/* Puts what every transaction runs on few pages: a system call may have emptied the TLB. */
+/*
+ * Keeps the code that every transaction runs on few pages, because a system call may have emptied
+ * the TLB.
+ */
 #define STMK_HOT		__attribute__((__hot__))
 
 #define READ_ONCE(x)		__atomic_load_n(&(x), __ATOMIC_RELAXED)

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* No call of the library is a cancellation point: it might unwind with a lock held. */
+/*
+ * No call of the library may be a cancellation point, because a thread that was cancelled there
+ * could unwind with a lock held.
+ */
 #ifndef STMK_CANCEL_H
 #define STMK_CANCEL_H
 
@@ -18,7 +21,7 @@ static inline void stmk_cancel_restore(const int *state)
 	pthread_setcancelstate(*state, NULL);
 }
 
-/* For a block that calls open(), close(), read() or the like. */
+/* Disables cancellation until the block ends. Use it around open(), close(), read() and so on. */
 #define STMK_NO_CANCEL() \
 	int cancel_state_ __attribute__((cleanup(stmk_cancel_restore), unused)) =	\
 		stmk_cancel_disable()

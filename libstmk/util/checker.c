@@ -125,7 +125,10 @@ void stmk_checker_read(uint64_t region, uint64_t ref, const void *data, size_t s
 	stmk_checker_define(data, size);
 }
 
-/* A source may do more between its offer and its commit, and its readers come after both. */
+/*
+ * A forwarding transaction may go on working after it has offered a value. Those that took the
+ * value commit after it, so the checker must see all of that work as coming first.
+ */
 void stmk_checker_source_commits(uint64_t region)
 {
 	release(region, FORWARDERS);

@@ -14,8 +14,11 @@ static uint64_t ref_of(const void *array, size_t stride, size_t i)
 }
 
 /*
- * Where @ref is, or would go. Objects that were made together are often written together,
- * so a row of refs takes a row of places, and a probe steps over the whole of another row.
+ * Returns the place that holds @ref, or the empty one where it would go.
+ *
+ * Objects that were allocated together have consecutive refs, and are often written together. So
+ * each ROW consecutive refs hash to consecutive places, which share a cache line. After a
+ * collision, the search jumps past the whole of the row that is in the way.
  */
 static uint32_t *place(const struct stmk_index *index, const void *array, size_t stride,
 		       uint64_t ref)
@@ -68,7 +71,9 @@ void stmk_index_clear(struct stmk_index *index)
 {
 	size_t room = (size_t)1 << index->bits, size = sizeof(*index->places);
 
-	/* One that is kept is zeroed at each use, so it must have been about the right size. */
+	/*
+	 * A table that is kept must be zeroed after each use, so free one that is much too large.
+	 */
 	if (index->bits > STMK_INDEX_MIN_BITS &&
 	    (index->len < room / 8 || !stmk_is_worth_keeping(room * size, index->len * size))) {
 		free(index->places);

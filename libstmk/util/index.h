@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* A hash over an array whose elements each start with a different ref. */
+/*
+ * A hash table that finds an element of an array by its key. Each element must start with its key,
+ * a uint64_t such as a ref, and no two keys may be equal.
+ */
 #ifndef STMK_INDEX_H
 #define STMK_INDEX_H
 
@@ -21,7 +24,7 @@ int stmk_index_reserve(struct stmk_index *index, size_t len);
 void stmk_index_extend(struct stmk_index *index, const void *array, size_t stride, size_t len);
 size_t stmk_index_find(const struct stmk_index *index, const void *array, size_t stride,
 		       uint64_t ref);
-/* The first keeps its room, and the second only a little. */
+/* Both remove all the elements. The second also frees the table if it is needlessly large. */
 void stmk_index_empty(struct stmk_index *index);
 void stmk_index_clear(struct stmk_index *index);
 

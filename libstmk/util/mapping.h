@@ -26,7 +26,10 @@ static inline int stmk_mapping_error(void)
 	return errno == EAGAIN || errno == EINVAL ? -ENOMEM : -errno;
 }
 
-/* Takes addresses, but no memory even under mlockall(). @flags say whether it is shared. */
+/*
+ * Reserves addresses without taking memory, even under mlockall(). @flags must have MAP_SHARED or
+ * MAP_PRIVATE.
+ */
 static inline void *stmk_mapping_reserve(size_t bytes, int flags)
 {
 	return mmap(NULL, bytes, PROT_NONE, flags | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);

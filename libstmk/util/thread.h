@@ -29,14 +29,16 @@ struct stmk_kept {
 
 /**
  * struct stmk_thread - the library's state in one thread
- * @stack:      the lowest address of the thread's own stack, as an estimate
- * @stack_size: its size, or 0 until that has been estimated
- * @serial:     the region of @handle; 0 while @others is set
- * @handle:     the one of @kept that stmk_run() last ran on, or NULL
+ * @stack:      an estimate of the lowest address of the thread's own stack
+ * @stack_size: an estimate of its size, or 0 until that has been made
+ * @serial:     the serial of @handle's region. It is 0 while @others is set, so that stmk_run()
+ *              cannot take its fast path.
+ * @handle:     the handle in @kept that stmk_run() last ran on, or NULL
  * @others:     this thread may have started a body that is still running on another handle
- * @busy:       it is in the middle of something that a signal handler must neither enter nor leave
- * @kept:       a handle for each region that it has run on
- * @index:      over @kept
+ * @busy:       the library is doing something that a signal handler must not re-enter or jump out
+ *              of
+ * @kept:       a handle for each region on which this thread has called stmk_run()
+ * @index:      finds an element of @kept by its serial
  */
 struct stmk_thread {
 	uintptr_t stack;
@@ -50,7 +52,7 @@ struct stmk_thread {
 };
 
 extern __thread struct stmk_thread stmk_thread STMK_TLS_MODEL;
-/* Differs between a process and its child. */
+/* Goes up by one in each child of fork(), so a call can tell that its callee has forked. */
 extern unsigned long stmk_forks;
 
 /* Call once in the process, before the next. Returns 0 or a positive errno. */

@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: MIT
 /*
- * STMK_AUTO. A body starts by restarting, which costs least while conflicts are
- * rare or it is short. If it is long and often loses, it gets a remedy for a term, and
- * keeps that while it helps. If it has long written nothing, it runs as a snapshot.
- * Whatever it runs as, a transaction that keeps losing takes priority.
+ * STMK_AUTO, which chooses a mode for each body from how it has behaved.
+ *
+ * A body starts in STMK_RESTART, which costs least if it is short or conflicts are rare. If it is
+ * long and often loses (fails by a conflict), it gets a remedy: reordering, rollback or forwarding.
+ * It keeps the remedy for a term of TERM_RUNS runs, and for another if that helped. A body that has
+ * long written nothing runs as a snapshot. In any of these modes, a transaction that keeps losing
+ * takes priority.
  */
 #include "modes/auto/policy.h"
 #include "modes/modes.h"
@@ -13,25 +16,34 @@
 #define FIRST_LEASE_NS		(STMK_LEASE_MAX_NS >> 9)
 #define BACK_OFF_NS		128
 #define AWAIT_COMMIT_NS		500000
-/* Runs without a write before the first guess that there will be none. Each miss doubles it. */
+/*
+ * A body is guessed to be a reader after this many runs without a write. Each wrong guess doubles
+ * the number.
+ */
 #define QUIET_RUNS		64
 #define TERM_RUNS		256
 /* Every remedy costs something, so it needs a conflict in this many runs at least. */
 #define RUNS_PER_CONFLICT	4
-/* And a few unlucky runs at the start must not pass for that. */
+/* It also needs this many losses, so that a few unlucky first runs decide nothing. */
 #define EVIDENCE_LOSSES		16
-/* Losses that a remedy is allowed, beyond one in every other run. */
+/* A remedy may lose in every other run, and this many times more, before it is dropped. */
 #define GRACE_LOSSES		8
-/* Runs after which what was useless is worth another try. */
+/* After this many runs, a remedy that was useless may be tried again. */
 #define FORGET_RUNS		(32 * TERM_RUNS)
-/* A body is long from this time on, or until it has been timed, from these many reads. */
+/* A body is long if it takes LONG_NS. Until it has been timed, LONG_READS reads count instead. */
 #define LONG_READS		64
 #define LONG_NS			10000
-/* What each read must be worth to pay for its ioctl, or to have checkpoints between. */
+/*
+ * The work that a body must do for each read, if it is to be worth an ioctl for each read
+ * (forwarding), or a checkpoint (rollback).
+ */
 #define FORWARD_READ_NS		4000
 #define ROLLBACK_READ_NS	200
 #define ROLLBACK_READS		8
-/* And to make that ioctl so small a share that it can be paid in the mere hope of a gain. */
+/*
+ * With this much work for each read, the ioctls cost so little that a body can forward merely in
+ * the hope that its rivals will too.
+ */
 #define PATIENT_READ_NS		16000
 
 STMK_SAME(STMK_RESTART, STMK_TX_RESTART);
@@ -41,7 +53,10 @@ STMK_SAME(STMK_FORWARD, STMK_TX_FORWARD);
 STMK_SAME(STMK_READ_ONLY, STMK_TX_READ_ONLY);
 STMK_SAME(STMK_SNAPSHOT, STMK_TX_SNAPSHOT);
 
-/* Rivals that lost together must not come back together. The clock's low bits are the dice. */
+/*
+ * Pauses for a random time, so that rivals which lost together do not collide again. The clock's
+ * low bits are random enough.
+ */
 static void back_off(unsigned int losses)
 {
 	uint64_t now = stmk_now();
@@ -62,7 +77,7 @@ static bool may_help(const struct stmk_tries *tries, unsigned int mode)
 	return is_allowed(tries, mode) && !(tries->habit->useless >> mode & 1);
 }
 
-/* For a body that has just lost by restarting; 0 to go on so. */
+/* Picks a remedy for a body that has just lost in STMK_RESTART. Returns 0 for none. */
 static unsigned int pick_remedy(const struct stmk_tries *tries, uint32_t nr_reads, bool wrote)
 {
 	const struct stmk_habit *habit = tries->habit;
@@ -71,12 +86,15 @@ static unsigned int pick_remedy(const struct stmk_tries *tries, uint32_t nr_read
 
 	if ((ns ? ns < LONG_NS : nr_reads < LONG_READS) || habit->restarts < EVIDENCE_LOSSES)
 		return 0;
-	/* One who restarts beats a rival that forwards, and so sees little of their conflicts. */
+	/*
+	 * The body seldom loses. But a transaction that restarts always beats one that forwards, so
+	 * its rivals may be losing to it often. If forwarding is cheap, join them.
+	 */
 	if (habit->restarts * RUNS_PER_CONFLICT < habit->recent)
 		return patient && may_help(tries, STMK_FORWARD) ? STMK_FORWARD : 0;
 	if (wrote && ns_per_read >= FORWARD_READ_NS && may_help(tries, STMK_FORWARD))
 		return STMK_FORWARD;
-	/* Where this works it redoes nothing, and where it does not, that soon shows. */
+	/* When reordering works it repeats no work, and when it does not we soon find out. */
 	if (may_help(tries, STMK_REORDER))
 		return STMK_REORDER;
 	if (nr_reads >= ROLLBACK_READS && ns_per_read >= ROLLBACK_READ_NS &&
@@ -117,7 +135,10 @@ static void learn_loss(const struct stmk_tx *tx, const struct stmk_tries *tries)
 
 	if (!habit->mode) {
 		habit->restarts += habit->restarts < TERM_RUNS;
-		/* Which remedy suits depends on the time, so flags are worth a timed attempt. */
+		/*
+		 * With STMK_MAY_* flags, the best remedy depends on how long the body takes. So
+		 * wait until an attempt has been timed.
+		 */
 		if (habit->ns || STMK_MODE(tries->mode) == tries->mode)
 			start_term(habit, pick_remedy(tries, stmk_tx_nr_reads(tx), tx->wrote));
 	} else if (tx->mode == habit->mode) {
@@ -133,7 +154,7 @@ static void forget(struct stmk_habit *habit)
 		habit->useless = 0;
 		habit->met = false;
 	}
-	/* That it failed alone says nothing of how it would do now, if a rival has taken it up. */
+	/* Forwarding fails while no rival forwards, so try it again: one may have started. */
 	if (!habit->met)
 		habit->useless &= ~(1 << STMK_FORWARD);
 }
@@ -165,7 +186,10 @@ static inline int begin_in(struct stmk_tx *tx, unsigned int mode, stmk_body *bod
 	return stmk_tx_begin(tx, mode);
 }
 
-/* A rival that is half-way through a long body would lose all that. Just after a commit none is. */
+/*
+ * Taking priority now would make a rival that is half-way through a long body lose all that work.
+ * Just after a commit the rivals have to start again anyway, so wait briefly for one.
+ */
 static void await_commit(const struct stmk_tx *tx, uint64_t body_ns)
 {
 	uint64_t until = stmk_now() + caa_min(4 * body_ns, (uint64_t)AWAIT_COMMIT_NS);
@@ -237,7 +261,7 @@ STMK_HOT void stmk_policy_ended(const struct stmk_tx *tx, struct stmk_tries *tri
 		}
 		return;
 	}
-	/* An attempt that was cut short says only that the body is no shorter. */
+	/* An attempt that lost may have stopped early, so its time is only a lower bound. */
 	if (unlikely(tries->timed) && habit)
 		habit->ns = caa_min(caa_max(stmk_now() - tries->timed, lost ? habit->ns / 2 : 1),
 				    (uint64_t)UINT32_MAX);

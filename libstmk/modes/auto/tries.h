@@ -11,19 +11,19 @@
 
 /**
  * struct stmk_habit - what one handle has seen of one body under STMK_AUTO
- * @body:     which; NULL for a caller's own loop
- * @mode:     how it is run now; 0 for STMK_TX_RESTART
- * @wrong:    how often it has written after it was taken for a reader
- * @useless:  a bit for each mode that was tried and did not help
- * @met:      it has lost though its rivals forwarded too
- * @runs:     all that ended
- * @quiet:    those in a row that wrote nothing
- * @recent:   those that ended under no remedy, halved now and then
- * @restarts: their losses, likewise
- * @term:     those left before @mode is judged
- * @losses:   attempts lost in this term
- * @helps:    conflicts that @mode dealt with in it
- * @ns:       the length of the last attempt that was timed
+ * @body:     the body, or NULL for a caller's own retry loop
+ * @mode:     the mode that it runs in now; 0 for STMK_RESTART
+ * @wrong:    how often it has written after it was guessed to be a reader
+ * @useless:  a bit for each remedy that was tried and did not help
+ * @met:      it has lost while forwarding, even though a rival had forwarded a value to it
+ * @runs:     how many of its runs have ended
+ * @quiet:    how many runs in a row have written nothing
+ * @recent:   how many runs have ended with no remedy; halved when it reaches TERM_RUNS
+ * @restarts: how many attempts were lost in those runs; halved with @recent
+ * @term:     how many runs are left before the remedy is judged
+ * @losses:   how many attempts have been lost in this term
+ * @helps:    how many conflicts the remedy has dealt with in this term
+ * @ns:       how long the last timed attempt took
  */
 struct stmk_habit {
 	stmk_body *body;
@@ -43,15 +43,15 @@ struct stmk_habit {
 
 /**
  * struct stmk_tries - the attempts at one transaction so far; all zeros before the first
- * @habit:     NULL unless the mode is STMK_AUTO
- * @mode:      the caller's, with its flags
- * @losses:    attempts lost to conflicts
- * @rollbacks: partial ones
- * @age:       the first attempt's start stamp
- * @lease_ns:  the last one's, if it had priority
- * @expires:   and when that ran out, at the latest
- * @sure:      it may have lost with time left on a lease
- * @timed:     when it began, if it is being timed
+ * @habit:     the body's habit, or NULL unless the mode is STMK_AUTO
+ * @mode:      the mode that the caller gave, with its flags
+ * @losses:    how many attempts have been lost to conflicts
+ * @rollbacks: how many partial rollbacks there have been
+ * @age:       the first attempt's start stamp; the oldest transaction gets priority first
+ * @lease_ns:  the length of the last attempt's lease, if it had priority
+ * @expires:   the latest time at which that lease can have run out
+ * @sure:      it may have lost with time left on a lease, so it now reads by ioctl
+ * @timed:     when this attempt began, or 0 if it is not being timed
  */
 struct stmk_tries {
 	struct stmk_habit *habit;
@@ -75,7 +75,10 @@ struct stmk_policy {
 	struct stmk_habit habits[STMK_HABITS];
 };
 
-/* Rollbacks can go on for ever too, so under STMK_AUTO enough of them are a loss. */
+/*
+ * A body could roll back for ever. So under STMK_AUTO, too many rollbacks count as a loss, which in
+ * the end leads to priority.
+ */
 static inline bool stmk_tries_may_roll_back(struct stmk_tries *tries)
 {
 	return !tries->habit || tries->rollbacks++ < STMK_ROLLBACKS_MAX;

@@ -100,7 +100,10 @@ int stmk_forward_begin(struct stmk_tx *tx, bool again)
 	return 0;
 }
 
-/* It is checked in every mode, so that a body is as right or wrong whichever STMK_AUTO picks. */
+/*
+ * The arguments are checked in every mode, so that a body's mistake shows whichever mode STMK_AUTO
+ * picks.
+ */
 int stmk_publish(struct stmk_tx *tx, stmk_ref ref)
 {
 	const struct stmk_change *change = stmk_changes_find(&tx->changes, ref);

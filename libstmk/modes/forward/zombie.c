@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: MIT
 /*
- * Recovering from a body that a forwarded value has sent astray. On a fault, or
- * after a stretch of CPU time, a handler waits for the values' sources. If they
- * commit, the body is sound and the fault is real. If not, it jumps out.
+ * Recovering from zombies. A zombie is a body that has read a forwarded value which will never
+ * commit, and it may crash or loop because of that value.
+ *
+ * After a fault, or a stretch of CPU time, a signal handler waits for the transactions that
+ * forwarded the values. If they commit, the body was sound and the fault is real. If they do not,
+ * the handler jumps out of the body, which then runs again.
  */
 #include <pthread.h>
 #include <setjmp.h>
@@ -20,11 +23,11 @@
 
 /**
  * struct stmk_attempt - a forwarding body that is running
- * @escape:  where to go if it is a zombie
- * @tx:      its transaction
- * @timer:   ticks from the first value that it took
- * @ticking: @timer exists
- * @forks:   in this process
+ * @escape:  where to jump if it turns out to be a zombie
+ * @tx:      its handle
+ * @timer:   ticks in CPU time, from when it took its first forwarded value
+ * @ticking: @timer has been created
+ * @forks:   stmk_forks when it began, since a child of fork() does not inherit @timer
  * @warned:  an earlier tick found it doomed
  */
 struct stmk_attempt {
@@ -50,7 +53,10 @@ static bool may_be_misled(struct stmk_tx *tx, void *unused __attribute__((unused
 	return READ_ONCE(tx->forward.attempt) && READ_ONCE(tx->forward.took);
 }
 
-/* Gives the body that was interrupted, if it is doomed or comes to be by waiting. */
+/*
+ * Waits for the sources of the body that the signal interrupted. Returns that body if it is doomed,
+ * or else NULL.
+ */
 static struct stmk_attempt *find_zombie(void)
 {
 	struct stmk_settle_args args = { .deadline = STMK_NO_DEADLINE };
@@ -67,7 +73,7 @@ static struct stmk_attempt *find_zombie(void)
 		} while (err == -EINTR);
 	}
 	errno = saved;
-	/* If it may not wait to find out, it is safer to give the body up than to believe it. */
+	/* If waits are cancelled we cannot know, and it is safer to run the body again. */
 	return err == -EAGAIN || err == -ECANCELED ? tx->forward.attempt : NULL;
 }
 
@@ -83,7 +89,7 @@ static void escape(struct stmk_attempt *zombie, const ucontext_t *interrupted)
 	siglongjmp(zombie->escape, 1);
 }
 
-/* Does what would have been done without us. */
+/* Handles the signal as the program would have without stmk_catch_zombies(). */
 static void pass_on(const struct sigaction *action, int signo, siginfo_t *info, void *context)
 {
 	struct sigaction standard = { .sa_handler = SIG_DFL };
@@ -117,7 +123,10 @@ static void on_fault(int signo, siginfo_t *info, void *context)
 	pass_on(&earlier[i], signo, info, context);
 }
 
-/* The first tick only makes its calls fail, so that by the second none is half done. */
+/*
+ * The first tick that finds a zombie only makes its calls to the library fail. So when the second
+ * jumps out, it cannot leave such a call half done.
+ */
 static void on_tick(int signo __attribute__((unused)), siginfo_t *info __attribute__((unused)),
 		    void *context)
 {
@@ -140,7 +149,7 @@ static void free_signal_stack(void *stack)
 	munmap(stack, SIGNAL_STACK_BYTES);
 }
 
-/* Without one, all but a stack overflow can still be caught. */
+/* If this fails, every fault but a stack overflow can still be caught. */
 static void get_signal_stack(void)
 {
 	stack_t stack;
@@ -190,7 +199,7 @@ static int run_or_escape(struct stmk_attempt *attempt, stmk_body *body, void *ar
 		WRITE_ONCE(attempt->tx->forward.attempt, attempt);
 		return body(attempt->tx, arg);
 	}
-	/* Nested bodies were left without their clean-up. The abort sees to the rest. */
+	/* The jump skipped the clean-up of any nested bodies. Do what the abort will not. */
 	attempt->tx->nest.alternatives = 0;
 	attempt->tx->changes.frame = 0;
 	attempt->tx->retry = false;

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
- * The body may have changed any private copy through a pointer that it kept, so
- * nothing short of a whole copy will do. Nothing here shrinks while the body runs,
- * and so restoring needs no memory.
+ * Checkpoints. The body may have changed any private copy through a pointer that it kept, so a
+ * checkpoint must copy all of them. No array of the handle shrinks while the body runs, so
+ * restoring a checkpoint never needs to allocate.
  */
 #include <string.h>
 
@@ -86,7 +86,10 @@ static void thin(struct stmk_checkpoints *points)
 
 static bool make_room(struct stmk_checkpoints *points, size_t nr_reads, size_t size)
 {
-	/* So that the two that no thinning removes, both before the first read, leave room. */
+	/*
+	 * Thinning never removes the two checkpoints from before the first read. This limit makes
+	 * sure that a third fits beside them, so the loop below ends.
+	 */
 	if (size > STMK_CHECKPOINT_BYTES / 3)
 		return false;
 	while (points->copies.len + size > STMK_CHECKPOINT_BYTES)
@@ -132,7 +135,10 @@ static void keep(void *arg, const char *sp)
 	transfer(tx, SAVE, copy, pieces);
 }
 
-/* Gives 0, whether or not there was room, and STMK_RESUMED each time that it is returned to. */
+/*
+ * Takes a checkpoint if one is due and there is room, and returns 0. Like setjmp(), it returns
+ * again, with STMK_RESUMED, after each rollback to that checkpoint.
+ */
 int stmk_checkpoint_take(struct stmk_tx *tx, struct stmk_checkpoints *points, size_t nr_reads)
 {
 	struct request request = { tx, points, nr_reads };

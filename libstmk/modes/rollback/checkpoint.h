@@ -6,15 +6,18 @@
 #include "core/tx.h"
 #include "modes/rollback/stack.h"
 
-/* Past this, every other checkpoint goes, and they are taken half as often. */
+/*
+ * When the checkpoints outgrow this, every other one is dropped, and new ones are taken half as
+ * often.
+ */
 #define STMK_CHECKPOINT_BYTES	(8 << 20)
 
 /**
- * struct stmk_checkpoint - the state before one first read
- * @nr_reads: how many came before that
- * @nr_hooks: the hooks that were set, and still are
- * @offset:   of its copy of the rest
- * @size:     of that
+ * struct stmk_checkpoint - the state just before the body first reads some object
+ * @nr_reads: how many objects it had read by then
+ * @nr_hooks: how many hooks it had set by then
+ * @offset:   where the copy of the rest of the state starts, in @copies of the set
+ * @size:     the size of that copy
  */
 struct stmk_checkpoint {
 	size_t nr_reads;
@@ -24,11 +27,11 @@ struct stmk_checkpoint {
 };
 
 /**
- * struct stmk_checkpoints - a body's
- * @stack:  where it runs
- * @all:    oldest first. The first is from before the body, and always stays.
- * @copies: their bytes
- * @stride: a power of two; they are taken at the reads that are multiples of it
+ * struct stmk_checkpoints - the checkpoints of one body
+ * @stack:  the stack that the body runs on
+ * @all:    oldest first. The first is from before the body started, and is never dropped.
+ * @copies: the bytes that they have saved
+ * @stride: a power of two. One is taken whenever the number of reads is a multiple of it.
  */
 struct stmk_checkpoints {
 	struct stmk_stack stack;

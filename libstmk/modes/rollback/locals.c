@@ -18,7 +18,10 @@ int stmk_local(struct stmk_tx *tx, void *data, size_t size)
 {
 	struct stmk_locals *locals = &tx->locals;
 	int err = stmk_tx_check(tx) ?: data || !size ? 0 : stmk_tx_fail(tx, -EINVAL);
-	/* Such a frame is restored anyway, or else gone by the time that it would be. */
+	/*
+	 * The body's own frames need no saving. A rollback restores them with its stack, and they
+	 * are gone by the time of a restart.
+	 */
 	bool in_body = (uintptr_t)data >= (uintptr_t)__builtin_frame_address(0) &&
 		       (uintptr_t)data < (uintptr_t)locals->floor;
 

@@ -5,14 +5,20 @@
 
 #include "util/array.h"
 
-/* A block that was named to stmk_local(), and where its bytes from then are. */
+/* A block that was named to stmk_local(). Its bytes from then are at the offset @initial. */
 struct stmk_block {
 	void *data;
 	size_t size;
 	size_t initial;
 };
 
-/* @floor is the frame of stmk_run(), below which all is the body's; NULL if none are kept. */
+/**
+ * struct stmk_locals - the memory that is restored along with the body
+ * @floor:   the stack below this address holds the body's own frames. It is NULL in a mode that
+ *           cannot roll back, where stmk_local() does nothing.
+ * @all:     the blocks, oldest first
+ * @initial: the bytes that they had when they were named
+ */
 struct stmk_locals {
 	const void *floor;
 	STMK_DECLARE_ARRAY(struct stmk_block, all);

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: MIT
 /*
- * Partial rollback (Anand, Shyamasundar and Peri, "Opacity Proof for CaPR+
- * Algorithm"). To the engine it is an abort, and a new transaction that makes the
- * same reads again, up to the first whose version has changed. The body then
- * resumes there, and its pointers still hold, since a version never moves.
+ * Partial rollback (Anand, Shyamasundar and Peri, "Opacity Proof for CaPR+ Algorithm").
+ *
+ * To the engine, a rollback is an abort followed by a new transaction, the heir. The heir repeats
+ * the old reads up to the first whose version has changed, and the body resumes from a checkpoint
+ * before that read. The pointers that it got from earlier reads are still valid, because a version
+ * never moves.
  */
 #include "core/read.h"
 #include "modes/rollback/checkpoint.h"
@@ -19,14 +21,14 @@ struct first_read {
 /**
  * struct stmk_rollback - the state of a body that can be rolled back
  * @points: its checkpoints
- * @reads:  the first of each object, in order
- * @index:  over those
- * @paused: a hook is running, which must be neither left nor resumed
- * @error:  why the body is not to go on, once it is back at its start
+ * @reads:  its first read of each object, in order
+ * @index:  finds an element of @reads by its ref
+ * @paused: an abort hook is running, so no checkpoint may be taken or returned to
+ * @error:  if set, the body has been rolled back to its start, and must fail with this
  * @body:   the body
  * @arg:    its argument
- * @tries:  for the policy
- * @result: what it came to
+ * @tries:  the attempts so far, for STMK_AUTO
+ * @result: the value that the body returned
  */
 struct stmk_rollback {
 	struct stmk_checkpoints points;
@@ -69,7 +71,7 @@ static int renew(struct stmk_tx *tx)
 	return err;
 }
 
-/* Makes the reads again. Gives how many come before the earliest stale one. */
+/* Begins the heir and repeats the reads. Sets *@fresh to how many precede the first stale one. */
 static int inherit_reads(struct stmk_tx *tx, size_t *fresh)
 {
 	const struct stmk_rollback *rollback = tx->rollback;
@@ -102,7 +104,7 @@ static __attribute__((noreturn)) void roll_back(struct stmk_tx *tx)
 	size_t len = points->all.len, fresh = 0;
 	int err = stmk_tries_may_roll_back(rollback->tries) ? inherit_reads(tx, &fresh) : -EAGAIN;
 
-	/* With no stale read, the conflict was over a write, which could be anywhere. */
+	/* If no read is stale, the conflict was over a write. We cannot tell which, so restart. */
 	if (!err && fresh == rollback->reads.len)
 		err = -EAGAIN;
 	while (len > 1 && (err || points->all.at[len - 1].nr_reads > fresh))
@@ -116,11 +118,11 @@ static __attribute__((noreturn)) void roll_back(struct stmk_tx *tx)
 	stmk_index_empty(&rollback->index);
 	reindex(rollback);
 
-	/* Plain reads are copies in the arena, and the heir's go with the restore. */
+	/* Without a mapped store, reads are copies in the arena, and the restore frees some. */
 	if (tx->region && !tx->region->store)
 		stmk_record_release(tx->recorder);
 	stmk_checkpoint_restore(tx, points);
-	/* Without a transaction for them to run in, they wait for stmk_run(). */
+	/* If there is no heir for the abort hooks to run in, stmk_run() runs them later. */
 	if (!err)
 		stmk_hooks_undo(tx, points->all.at[len - 1].nr_hooks);
 	stmk_checkpoint_resume(points);
@@ -132,7 +134,9 @@ static void unpause(struct stmk_rollback **rollback)
 		(*rollback)->paused = false;
 }
 
-/* The hook has just been dropped, so no checkpoint that had it can be returned to. */
+/*
+ * The hook has just been dropped, so first drop every checkpoint that was taken while it was set.
+ */
 static void undo_hook(struct stmk_tx *tx, const struct stmk_hook *hook)
 {
 	struct stmk_rollback *outermost __attribute__((cleanup(unpause))) =
@@ -165,7 +169,7 @@ static int read_or_roll_back(struct stmk_tx *tx, uint64_t ref, struct stmk_objec
 			roll_back(tx);
 		stmk_checkpoint_take(tx, &rollback->points, rollback->reads.len);
 	}
-	/* A hook may have run since, and failed, or read. */
+	/* We may have just been resumed, after abort hooks that made reads or failed. */
 	err = tx->error ?: stmk_tx_fetch(tx, ref, 0, object);
 	if (err == -EAGAIN && !rollback->paused)
 		roll_back(tx);
@@ -191,7 +195,10 @@ static const struct stmk_mode_ops rollback_ops = {
 	.has_own_stack	= true,
 };
 
-/* The commit is made here too, so that a rollback never has to come from another stack. */
+/*
+ * Runs on the rollback's stack. The commit is made here too, so that if it fails the rollback does
+ * not have to switch stacks.
+ */
 static void run_and_commit(void *arg)
 {
 	struct stmk_tx *tx = arg;
@@ -243,7 +250,10 @@ static int run_on_stack(struct stmk_tx *tx)
 	return tx->rollback->result;
 }
 
-/* Runs @body, and gives its value. If the transaction is over by then, its error says how. */
+/*
+ * Runs @body, and returns its value. If the transaction has ended by then, @tx->error says whether
+ * it committed.
+ */
 int stmk_rollback_run(struct stmk_tx *tx, stmk_body *body, void *arg, struct stmk_tries *tries)
 {
 	/* With no stack to copy, the body runs on the caller's, and restarts. */

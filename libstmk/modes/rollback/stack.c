@@ -9,7 +9,10 @@
 #include "util/sanitizer.h"
 
 #define GUARD_BYTES	(1 << 20)
-/* Inaccessible too, so that the kernel never merges the stack with the program's next mapping. */
+/*
+ * The space above the stack is inaccessible too, so that the kernel never merges the stack with the
+ * program's next mapping.
+ */
 #define CAP_BYTES	(64 << 10)
 #define ALL_BYTES	(GUARD_BYTES + STMK_STACK_BYTES + CAP_BYTES)
 
@@ -75,7 +78,7 @@ static void arrive(void *arg)
 	visit->fn(visit->arg);
 }
 
-/* Also runs after an exception has come home. */
+/* Tells AddressSanitizer that we are back on the caller's stack, even after an exception. */
 static void come_home(struct visit *visit)
 {
 	__sanitizer_start_switch_fiber(NULL, visit->home, visit->home_size);
@@ -99,7 +102,10 @@ void stmk_stack_run(const struct stmk_stack *stack, void (*fn)(void *arg), void 
 		stmk_switch_call(arg, fn, stack->top);
 }
 
-/* The frames that are there now lose their red zones, which would else be found elsewhere. */
+/*
+ * Clears AddressSanitizer's red zones from the frames above @sp. They would make the copy fail, and
+ * after a rollback they would lie in the middle of other frames.
+ */
 static void unpoison(const struct stmk_stack *stack, const char *sp)
 {
 	if (__asan_unpoison_memory_region)
