@@ -33,11 +33,11 @@ struct container {
 	uint16_t dying;		/* destruction has begun, and a map's nodes may hold stale refs */
 	union {
 		struct {
-			stmk_ref root;
+			stmk_ref top;
 			uint64_t seed[2];
 		} hash;
 		struct {
-			stmk_ref root;
+			stmk_ref top;
 		} map;
 		struct {
 			stmk_ref head;
@@ -67,9 +67,9 @@ static_assert(sizeof(struct long_string) == 16, "stored format");
  * with the low HASH_SERIAL_BITS replaced by a number that tells equal hashes apart.
  */
 #define HASH_SERIAL_BITS	8
-#define HASH_ROOT_BITS		6
+#define HASH_TOP_BITS		6
 #define HASH_LEVEL_BITS		4
-#define HASH_DEPTH_MAX		13	/* of a bucket; the root's is 0 */
+#define HASH_DEPTH_MAX		13	/* of a bucket; the top node's is 0 */
 #define HASH_BUCKET_MAX		24	/* entries */
 
 /* A directory goes on with its children's refs; a bucket, with entries by position. */

@@ -14,11 +14,11 @@
 #include "field.h"
 
 #define SERIAL_MASK	((UINT64_C(1) << HASH_SERIAL_BITS) - 1)
-#define ROOT_FANOUT	(1U << HASH_ROOT_BITS)
+#define TOP_FANOUT	(1U << HASH_TOP_BITS)
 #define LEVEL_FANOUT	(1U << HASH_LEVEL_BITS)
 #define ENTRY_SIZE_MAX	(sizeof(struct hash_entry) + 2 * sizeof(struct field))
 
-static_assert(HASH_ROOT_BITS + (HASH_DEPTH_MAX - 1) * HASH_LEVEL_BITS + HASH_SERIAL_BITS <= 64,
+static_assert(HASH_TOP_BITS + (HASH_DEPTH_MAX - 1) * HASH_LEVEL_BITS + HASH_SERIAL_BITS <= 64,
 	      "equal hashes share a bucket");
 
 /* A node that was read, with a checked copy of its header. */
@@ -39,13 +39,13 @@ struct place {
 
 static inline unsigned int fanout(unsigned int depth)
 {
-	return depth ? LEVEL_FANOUT : ROOT_FANOUT;
+	return depth ? LEVEL_FANOUT : TOP_FANOUT;
 }
 
 /* A child of a directory at @depth covers 1 << child_shift(@depth) positions. */
 static inline unsigned int child_shift(unsigned int depth)
 {
-	return 64 - HASH_ROOT_BITS - depth * HASH_LEVEL_BITS;
+	return 64 - HASH_TOP_BITS - depth * HASH_LEVEL_BITS;
 }
 
 static inline unsigned int child_index(unsigned int depth, uint64_t position)

@@ -27,7 +27,7 @@ static int descend(struct stmk_tx *tx, const struct container *hash, struct plac
 {
 	struct node *node = &place->bucket;
 	uint64_t position = place->position;
-	int err = read_node(tx, hash->hash.root, 0, 0, node);
+	int err = read_node(tx, hash->hash.top, 0, 0, node);
 
 	for (unsigned int depth = 0; !err && !is_bucket(node); depth++) {
 		unsigned int shift = child_shift(depth);
@@ -181,13 +181,13 @@ static int scan_node(struct stmk_tx *tx, const struct node *node, uint64_t *curs
 static int scan(struct stmk_tx *tx, stmk_ref ref, uint64_t *cursor, stmk_visitor *visit, void *arg)
 {
 	struct container hash;
-	struct node root;
+	struct node top;
 	int ret;
 
 	do {
 		ret = container_read(tx, ref, HASH_MAGIC, &hash) ?:
-		      read_node(tx, hash.hash.root, 0, 0, &root) ?:
-		      scan_node(tx, &root, cursor, visit, arg);
+		      read_node(tx, hash.hash.top, 0, 0, &top) ?:
+		      scan_node(tx, &top, cursor, visit, arg);
 	} while (!ret && *cursor);
 	return ret;
 }

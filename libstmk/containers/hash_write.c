@@ -13,7 +13,7 @@
 
 struct directory {
 	struct hash_node node;
-	stmk_ref child[ROOT_FANOUT];
+	stmk_ref child[TOP_FANOUT];
 };
 
 /* A bucket being built. */
@@ -262,7 +262,7 @@ int stmk_hash_create(struct stmk_tx *tx, stmk_ref *hash)
 	static const struct hash_node empty = { .size = sizeof(empty) };
 	const struct node nothing = { .head = empty, .bytes = (const char *)&empty };
 	struct container contents = { .magic = HASH_MAGIC };
-	struct directory *root;
+	struct directory *top;
 	int err;
 
 	if (!hash)
@@ -272,11 +272,11 @@ int stmk_hash_create(struct stmk_tx *tx, stmk_ref *hash)
 		if (errno != EINTR)
 			return -errno;
 	}
-	root = stmk_alloc(tx, sizeof(*root), &contents.hash.root);
-	if (!root)
+	top = stmk_alloc(tx, sizeof(*top), &contents.hash.top);
+	if (!top)
 		return access_error(tx);
 	/* Start with many buckets, so that the first writers seldom conflict. */
-	err = make_directory(tx, &nothing, root);
+	err = make_directory(tx, &nothing, top);
 	return err ? err : stmk__container_create(tx, &contents, hash);
 }
 
@@ -386,7 +386,7 @@ static int drop_node(struct stmk_tx *tx, const struct node *node, struct drop *d
 
 int stmk__hash_drop(struct stmk_tx *tx, const struct container *hash, struct drop *drop)
 {
-	struct node root;
+	struct node top;
 
-	return read_node(tx, hash->hash.root, 0, 0, &root) ?: drop_node(tx, &root, drop);
+	return read_node(tx, hash->hash.top, 0, 0, &top) ?: drop_node(tx, &top, drop);
 }

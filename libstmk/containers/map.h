@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The ordered map's walk from root to leaf, which its readers and writers share. */
+/* The ordered map's walk from the top node to a leaf, which its readers and writers share. */
 #ifndef STMK_CONTAINERS_MAP_H
 #define STMK_CONTAINERS_MAP_H
 
@@ -14,7 +14,7 @@ struct step {
 /* Indexed by level: the leaf comes first. */
 struct path {
 	struct step step[MAP_LEVEL_MAX + 1];
-	unsigned int top;	/* the root's level */
+	unsigned int top_level;	/* the top node's level */
 	bool found;		/* the leaf has the key */
 };
 
@@ -67,7 +67,7 @@ static inline size_t record_value_size(const struct record *record)
 	return string_is_long(size) && size <= STMK_VALUE_MAX ? size : STMK_VALUE_MAX;
 }
 
-/* Fills @path from the root to the leaf where @key belongs. */
+/* Fills @path from the top node to the leaf where @key belongs. */
 int stmk__map_find(struct stmk_tx *tx, stmk_ref map, const void *key, size_t key_size,
 		   struct path *path);
 

@@ -40,18 +40,18 @@ static int descend(struct stmk_tx *tx, stmk_ref ref, const struct cut *cut, bool
 {
 	struct cut in_branch = { cut->key, cut->size, cut->after || !reverse };
 	struct container map;
-	struct step root;
+	struct step top;
 	int ret;
 
 	ret = container_read(tx, ref, MAP_MAGIC, &map);
 	if (!ret)
-		ret = read_map_node(tx, map.map.root, &root);
+		ret = read_map_node(tx, map.map.top, &top);
 	if (ret)
 		return ret;
-	path->top = root.node->level;
-	path->step[path->top] = root;
+	path->top_level = top.node->level;
+	path->step[path->top_level] = top;
 
-	for (struct step *step = &path->step[path->top];; step--) {
+	for (struct step *step = &path->step[path->top_level];; step--) {
 		bool leaf = step == path->step;
 
 		if (cut->key)
@@ -133,7 +133,7 @@ static int move_start(struct scan *scan, const void *key, size_t size, bool afte
 /* Moves the start to the far edge of the leaf at the end of @path, if another lies there. */
 static int leave_leaf(struct scan *scan, const struct path *path, bool *more)
 {
-	for (unsigned int level = 1; level <= path->top; level++) {
+	for (unsigned int level = 1; level <= path->top_level; level++) {
 		const struct step *step = &path->step[level];
 		unsigned int bound = step->index + !scan->reverse;
 		struct record record;

@@ -71,7 +71,7 @@ static bool is_append(const struct path *path, unsigned int level)
 {
 	if (path->step[level].index < path->step[level].node->count)
 		return false;
-	while (++level <= path->top) {
+	while (++level <= path->top_level) {
 		if (path->step[level].index + 1 < path->step[level].node->count)
 			return false;
 	}
@@ -128,7 +128,7 @@ static int insert_slowly(struct stmk_tx *tx, const struct path *path, unsigned i
 			     bound_size(&records[point - 1], &records[point]), &right);
 	memcpy(bound_key, records[point].key, bound.key_size);
 
-	if (level < path->top) {
+	if (level < path->top_level) {
 		err = rebuild(node, level, records, point);
 		set_key(new, bound_key, bound.key_size);
 		new->record.value_size = sizeof(right);
@@ -248,13 +248,13 @@ static int shrink(struct stmk_tx *tx, const struct step *step, struct step *pare
 	return ret ? ret : merge(tx, parent, parent->index + 1);
 }
 
-/* While the root has one child, it takes that child's contents. */
-static int lower_root(struct stmk_tx *tx, struct step *root)
+/* While the top node has one child, it takes that child's contents. */
+static int lower_top(struct stmk_tx *tx, struct step *top)
 {
-	while (root->node->level && root->node->count == 1) {
+	while (top->node->level && top->node->count == 1) {
 		struct map_node *node;
 		struct step child;
-		int err = modify_node(tx, root, &node);
+		int err = modify_node(tx, top, &node);
 
 		if (!err)
 			err = read_map_child(tx, node, 0, &child);
@@ -265,7 +265,7 @@ static int lower_root(struct stmk_tx *tx, struct step *root)
 		if (err)
 			return err;
 	}
-	return node_is_sound(root->node) ? 0 : -EUCLEAN;
+	return node_is_sound(top->node) ? 0 : -EUCLEAN;
 }
 
 int stmk_map_delete(struct stmk_tx *tx, stmk_ref map, const void *key, size_t key_size)
@@ -282,12 +282,12 @@ int stmk_map_delete(struct stmk_tx *tx, stmk_ref map, const void *key, size_t ke
 	ret = remove_item(tx, &path.step[0]);
 	if (ret)
 		return ret;
-	for (unsigned int level = 0; level < path.top; level++) {
+	for (unsigned int level = 0; level < path.top_level; level++) {
 		ret = shrink(tx, &path.step[level], &path.step[level + 1]);
 		if (ret <= 0)
 			return ret;
 	}
-	return lower_root(tx, &path.step[path.top]);
+	return lower_top(tx, &path.step[path.top_level]);
 }
 
 /* Points *@value at the writable value of @leaf's item, which has @size bytes. */
@@ -414,7 +414,7 @@ int stmk_map_modify(struct stmk_tx *tx, stmk_ref map, const void *key, size_t ke
 int stmk_map_create(struct stmk_tx *tx, stmk_ref *map)
 {
 	struct container contents = { .magic = MAP_MAGIC };
-	int err = map ? new_node(tx, 0, NULL, 0, &contents.map.root) : -EINVAL;
+	int err = map ? new_node(tx, 0, NULL, 0, &contents.map.top) : -EINVAL;
 
 	return err ? err : stmk__container_create(tx, &contents, map);
 }
@@ -460,7 +460,7 @@ static int drop_node(struct stmk_tx *tx, const struct step *step, struct drop *d
 
 int stmk__map_drop(struct stmk_tx *tx, const struct container *map, struct drop *drop)
 {
-	struct step root;
+	struct step top;
 
-	return read_map_node(tx, map->map.root, &root) ?: drop_node(tx, &root, drop);
+	return read_map_node(tx, map->map.top, &top) ?: drop_node(tx, &top, drop);
 }

@@ -118,9 +118,9 @@ static void list_objects(struct _test_data_damage *self)
 	const struct queue_end *head;
 
 	if (self->ops == &hash_ops) {
-		list_hash(self, container->hash.root);
+		list_hash(self, container->hash.top);
 	} else if (self->ops) {
-		list_map(self, container->map.root);
+		list_map(self, container->map.top);
 	} else {
 		note(self, UPPER, container->queue.tail);
 		head = note(self, UPPER, container->queue.head);
