@@ -27,6 +27,12 @@ int stmk_admin_fd(const struct stmk_region *region)
 	return region->fd;
 }
 
+int stmk_admin_begin_yielding(struct stmk_tx *tx, unsigned int times)
+{
+	tx->deadline = STMK_NO_DEADLINE;
+	return stmk_tx_begin_snapshot(tx, STMK_YIELDS | STMK_YIELDED_TIMES(times));
+}
+
 int stmk_admin_read(struct stmk_tx *tx, stmk_ref ref, void *buffer, const void **data,
 		    uint32_t *size)
 {
@@ -40,6 +46,8 @@ int stmk_admin_read(struct stmk_tx *tx, stmk_ref ref, void *buffer, const void *
 	int err;
 
 	if (tx->region->store) {
+		if (tx->yields)
+			stmk_view_forget_trail(&tx->view);
 		err = stmk_tx_read(tx, ref, 0, &object);
 	} else {
 		err = stmk_tx_call(tx, STMK_IOC_READ, &args);

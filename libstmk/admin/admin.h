@@ -17,6 +17,13 @@ const struct stmk_open_args *stmk_admin_info(const struct stmk_region *region);
 int stmk_admin_fd(const struct stmk_region *region);
 
 /*
+ * Begins a snapshot that is revoked rather than make a commit fail, with the patience of one that
+ * has yielded @times. Its reads then fail with -EAGAIN. What stmk_admin_read() gives for it is
+ * valid only until the next read.
+ */
+int stmk_admin_begin_yielding(struct stmk_tx *tx, unsigned int times);
+
+/*
  * Reads any object, even a bucket of names, and sets @size to 0 if there is none. If the store is
  * not mapped, the object is copied to @buffer, which must hold STMK_OBJECT_MAX bytes. stmk_read()
  * would keep every such copy until the transaction ends, which in a dump is the whole region.

@@ -45,8 +45,10 @@ int stmk_tx_fetch(struct stmk_tx *tx, uint64_t ref, uint32_t flags, struct stmk_
 		note_conflict(tx->slot.page, ref);
 	if (ret == STMK_ASK_KERNEL)
 		ret = read_by_kernel(tx, ref, flags, object);
-	if (ret)
+	if (ret) {
+		tx->revoked |= tx->yields && ret == -EAGAIN;
 		return ret;
+	}
 	if (unlikely(tx->region->checked))
 		stmk_checker_read(tx->region->info.id, ref, object->data, object->size);
 	ret = stmk_record_read(tx->recorder, ref, object->data, object->size, object->stamp);
@@ -117,6 +119,8 @@ static __always_inline bool is_quick(struct stmk_tx *tx, stmk_ref ref, struct st
 {
 	if (likely(stmk_is_quick(ref, tx->quick.snapshot)))
 		return stmk_view_glance(&tx->view, ref, object);
+	if (likely(stmk_is_quick(ref, tx->quick.yielding)))
+		return stmk_view_glance_noting(&tx->view, ref, object);
 	return likely(!stmk_changes_may_have(&tx->changes, ref)) &&
 	       likely(stmk_tx_read_quickly(tx, ref, object));
 }
@@ -160,14 +164,14 @@ static __attribute__((noinline)) int read_each(struct stmk_tx *tx, const stmk_re
 }
 
 /*
- * These two return how many of the refs they could read by the fast path. Their loops are short, so
- * that the CPU can wait for several cache misses at once.
+ * These return how many of the refs they could read by the fast path. Their loops are short, so
+ * that the CPU can wait for several cache misses at once. What find_many() finds counts only if
+ * the gate still holds afterwards.
  */
-static inline size_t glance_at_many(const struct stmk_tx *tx, const stmk_ref *refs,
-				    size_t count, size_t size, const void **objects)
+static inline size_t find_many(const struct stmk_view *from, uint64_t quick, const stmk_ref *refs,
+			       size_t count, size_t size, const void **objects)
 {
-	const struct stmk_view view = tx->view;
-	uint64_t quick = tx->quick.snapshot;
+	const struct stmk_view view = *from;
 	struct stmk_object object;
 	size_t i;
 
@@ -179,7 +183,40 @@ static inline size_t glance_at_many(const struct stmk_tx *tx, const stmk_ref *re
 			break;
 		objects[i] = object.data;
 	}
-	return likely(stmk_view_holds(&view)) ? i : 0;
+	return i;
+}
+
+static inline size_t glance_at_many(const struct stmk_tx *tx, const stmk_ref *refs,
+				    size_t count, size_t size, const void **objects)
+{
+	size_t found = find_many(&tx->view, tx->quick.snapshot, refs, count, size, objects);
+
+	return likely(stmk_view_holds(&tx->view)) ? found : 0;
+}
+
+/* The same for a snapshot that yields. */
+static __attribute__((noinline)) STMK_HOT size_t note_many(struct stmk_tx *tx, const stmk_ref *refs,
+							   size_t count, size_t size,
+							   const void **objects)
+{
+	size_t done = 0, n;
+	uint32_t len;
+
+	while (done < count) {
+		len = tx->view.page->trail_len;
+		n = find_many(&tx->view, tx->quick.yielding, refs + done,
+			      caa_min(count - done, STMK_TRAIL_LEN - caa_min(len, STMK_TRAIL_LEN)),
+			      size, objects + done);
+		if (n && stmk_view_note_many(&tx->view, len, refs + done, n)) {
+			done += n;
+			continue;
+		}
+		objects[done] = stmk_read(tx, refs[done], size);
+		if (!objects[done])
+			break;
+		done++;
+	}
+	return done;
 }
 
 static __attribute__((noinline)) STMK_HOT size_t log_many(struct stmk_tx *tx, const stmk_ref *refs,
@@ -214,6 +251,7 @@ STMK_HOT int stmk_read_many(struct stmk_tx *tx, const stmk_ref *refs, size_t cou
 	size += !size;	/* every object has a byte */
 	if (likely(refs && objects && !tx->changes.filter))
 		done = tx->quick.snapshot ? glance_at_many(tx, refs, count, size, objects) :
+		       tx->quick.yielding ? note_many(tx, refs, count, size, objects) :
 					    log_many(tx, refs, count, size, objects);
 	return likely(done && done == count) ? 0 : read_each(tx, refs, count, size, objects, done);
 }

@@ -23,13 +23,14 @@
 
 /*
  * A read may take the fast path if its ref's index, less the names' buckets, is below one of
- * these counts. There is one for snapshots and one for transactions that log their reads, so a
- * single comparison checks both the ref and the kind of transaction. Both are 0 whenever a read
- * has anything else to do or to check.
+ * these counts. There is one each for snapshots, transactions that log their reads, and snapshots
+ * that yield, so a single comparison checks both the ref and the kind of transaction. All are 0
+ * whenever a read has anything else to do or to check.
  */
 struct stmk_quick {
 	uint64_t snapshot;
 	uint64_t logged;
+	uint64_t yielding;
 };
 
 /**
@@ -44,6 +45,8 @@ struct stmk_quick {
  * @leased:       it has priority, which only an ioctl gives up
  * @may_write:    its mode and its region allow writes
  * @retry:        @error comes from stmk_retry(), and not from a conflict
+ * @yields:       it is a snapshot that the kernel may revoke
+ * @revoked:      and a read has found that it did
  * @guessed:      it is a snapshot only because STMK_AUTO expects no write
  * @wrote:        it had a write set when it ended
  * @mode:         STMK_TX_*
@@ -81,6 +84,8 @@ struct stmk_tx {
 	bool leased;
 	bool may_write;
 	bool retry;
+	bool yields;
+	bool revoked;
 	bool guessed;
 	bool wrote;
 	uint32_t mode;

@@ -8,10 +8,12 @@ static void allow_quick_reads(struct stmk_tx *tx)
 	bool slow = tx->by_kernel || tx->recorder || tx->ops;
 	uint64_t count = slow ? 0 : tx->view.nr_refs - STMK_NAME_BUCKETS;
 
-	if (tx->mode == STMK_TX_SNAPSHOT)
-		tx->quick.snapshot = count;
-	else
+	if (tx->mode != STMK_TX_SNAPSHOT)
 		tx->quick.logged = count;
+	else if (tx->yields)
+		tx->quick.yielding = count;
+	else
+		tx->quick.snapshot = count;
 }
 
 int stmk_tx_fail(struct stmk_tx *tx, int err)
@@ -43,11 +45,14 @@ static int prepare(struct stmk_tx *tx)
 	return unlikely(tx->sleep.polling) ? stmk_tx_stop_polling(tx) : 0;
 }
 
-static inline void begun(struct stmk_tx *tx, uint32_t mode, uint64_t stamp, bool by_kernel)
+static inline void begun(struct stmk_tx *tx, uint32_t mode, uint32_t terms, uint64_t stamp,
+			 bool by_kernel)
 {
 	tx->live = true;
 	tx->by_kernel = by_kernel;
 	tx->may_write = mode != STMK_TX_SNAPSHOT && mode != STMK_TX_READ_ONLY;
+	tx->yields = mode == STMK_TX_SNAPSHOT && terms;
+	tx->revoked = false;
 	tx->guessed = false;
 	tx->kernel_reads = 0;
 	tx->mode = mode;
@@ -58,31 +63,35 @@ static inline void begun(struct stmk_tx *tx, uint32_t mode, uint64_t stamp, bool
 	stmk_record_begun(tx->recorder, mode, stamp);
 }
 
-static int begin_by_kernel(struct stmk_tx *tx, uint32_t mode)
+static int begin_by_kernel(struct stmk_tx *tx, uint32_t mode, uint32_t terms)
 {
-	struct stmk_begin_args args = { .slot = tx->slot.id, .mode = mode };
+	struct stmk_begin_args args = { .slot = tx->slot.id, .mode = mode | terms };
 	int err = stmk_tx_call(tx, STMK_IOC_BEGIN, &args);
 
+	/* An older module knows no terms, and revokes nothing. */
+	if (err == -EINVAL && terms)
+		return begin_by_kernel(tx, mode, 0);
 	if (!err)
-		begun(tx, mode == STMK_TX_HEIR ? STMK_TX_ROLLBACK : mode, args.stamp, true);
+		begun(tx, mode == STMK_TX_HEIR ? STMK_TX_ROLLBACK : mode, terms, args.stamp, true);
 	return err;
 }
 
+/* @mode may include terms, as for STMK_IOC_BEGIN. */
 STMK_HOT int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode)
 {
+	uint32_t terms = mode & STMK_TERMS;
 	int err = prepare(tx);
 
 	if (unlikely(err))
 		return err;
-	if (!tx->region->writable)
-		mode = STMK_TX_SNAPSHOT;
+	mode = tx->region->writable ? mode & ~STMK_TERMS : STMK_TX_SNAPSHOT;
 	if (unlikely(!tx->region->store))
-		return begin_by_kernel(tx, mode);
-	err = mode == STMK_TX_SNAPSHOT ? stmk_view_begin_snapshot(&tx->view) :
-					 stmk_view_begin_logged(&tx->view, mode);
+		return begin_by_kernel(tx, mode, terms);
+	err = mode == STMK_TX_SNAPSHOT ? stmk_view_begin_snapshot(&tx->view, terms) :
+					 stmk_view_begin_logged(&tx->view, mode, terms);
 	if (unlikely(err))
 		return err;
-	begun(tx, mode, tx->view.began, false);
+	begun(tx, mode, terms, tx->view.began, false);
 	return 0;
 }
 
@@ -90,15 +99,15 @@ STMK_HOT int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode)
  * Like stmk_tx_begin(), for a snapshot. That is so cheap that the other modes' tests would be a
  * measurable part of its cost.
  */
-STMK_HOT int stmk_tx_begin_snapshot(struct stmk_tx *tx)
+STMK_HOT int stmk_tx_begin_snapshot(struct stmk_tx *tx, uint32_t terms)
 {
 	int err;
 
 	if (unlikely(tx->recorder || tx->sleep.polling || !tx->region->store))
-		return stmk_tx_begin(tx, STMK_TX_SNAPSHOT);
-	err = stmk_view_begin_snapshot(&tx->view);
+		return stmk_tx_begin(tx, STMK_TX_SNAPSHOT | terms);
+	err = stmk_view_begin_snapshot(&tx->view, terms);
 	if (likely(!err))
-		begun(tx, STMK_TX_SNAPSHOT, tx->view.began, false);
+		begun(tx, STMK_TX_SNAPSHOT, terms, tx->view.began, false);
 	return err;
 }
 
@@ -127,7 +136,7 @@ int stmk_tx_begin_first(struct stmk_tx *tx, uint64_t age, uint64_t lease_ns, boo
 	sure |= !tx->region->store;
 	if (!sure)
 		stmk_view_join(&tx->view, STMK_TX_RESTART, args.stamp);
-	begun(tx, STMK_TX_RESTART, args.stamp, sure);
+	begun(tx, STMK_TX_RESTART, 0, args.stamp, sure);
 	tx->leased = true;
 	return 0;
 }

@@ -6,7 +6,7 @@
 #include "core/state.h"
 
 int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode);
-int stmk_tx_begin_snapshot(struct stmk_tx *tx);
+int stmk_tx_begin_snapshot(struct stmk_tx *tx, uint32_t terms);
 int stmk_tx_begin_first(struct stmk_tx *tx, uint64_t age, uint64_t lease_ns, bool sure);
 void stmk_tx_end(struct stmk_tx *tx, bool committed, bool kernel_knows);
 void stmk_tx_drop_changes(struct stmk_tx *tx);
@@ -68,7 +68,8 @@ static inline void stmk_tx_run_hooks(struct stmk_tx *tx, bool committed)
  */
 static inline bool stmk_tx_commit_quickly(struct stmk_tx *tx)
 {
-	if (!tx->quick.snapshot && (!tx->quick.logged || tx->changes.all.len || tx->leased))
+	if (!(tx->quick.snapshot | tx->quick.yielding) &&
+	    (!tx->quick.logged || tx->changes.all.len || tx->leased))
 		return false;
 	stmk_view_end(&tx->view);
 	tx->live = false;

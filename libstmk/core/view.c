@@ -5,6 +5,7 @@
  * gate has not moved.
  */
 #include <errno.h>
+#include <string.h>
 
 #include "core/view.h"
 #include "util/checker.h"
@@ -18,6 +19,10 @@
  */
 #define CHECKS_MAX	16384
 #define SHORT_LOG	(32 * STMK_LOG_STEP)
+/* Commits create fewer objects than this between two looks, but for the last of them. */
+#define NEW_INDEXES	32768
+/* How many entries of a trail are spilled together. */
+#define ROW		32
 /* A result besides STMK_ASK_KERNEL: the gate has changed, so the read must start again. */
 #define MOVED		2
 
@@ -152,7 +157,7 @@ static inline void start_logged(struct stmk_view *view, uint32_t mode, uint64_t 
 	view->from = view->head + STMK_LOG_STEP;
 }
 
-STMK_HOT int stmk_view_begin_logged(struct stmk_view *view, uint32_t mode)
+STMK_HOT int stmk_view_begin_logged(struct stmk_view *view, uint32_t mode, uint32_t terms)
 {
 	struct stmk_slot_page *page = view->page;
 	int err;
@@ -175,6 +180,7 @@ STMK_HOT int stmk_view_begin_logged(struct stmk_view *view, uint32_t mode)
 		smp_mb();	/* pairs with the one before the kernel drops finished reads */
 	}
 	start_logged(view, mode, load_clock(view));
+	WRITE_ONCE(page->terms, terms);
 	/* Pairs with the kernel's acquire: any entry that we took back is void by then. */
 	smp_store_release(&page->gate, view->gate);
 	stmk_view_append(view, STMK_LOG_BEGIN | mode, view->began);
@@ -209,11 +215,27 @@ static void note_snapshot(struct stmk_slot_page *page, uint64_t stamp)
 	smp_store_release(&page->nr_snapshots, count + 1);	/* pairs with its acquire */
 }
 
-STMK_HOT int stmk_view_begin_snapshot(struct stmk_view *view)
+/*
+ * Unlike a log, a trail matters only to a look that revokes the snapshot, which is rare. So that
+ * look forces a fence even when readers have been told to fence for themselves, if it can.
+ */
+static inline uint32_t start_trail(struct stmk_view *view)
+{
+	bool fenced = !READ_ONCE(view->header->has_fences);
+
+	view->fences = fenced ? STMK_GATE_FENCE | STMK_GATE_CLOSED : 0;
+	WRITE_ONCE(view->page->trail_len, 0);
+	WRITE_ONCE(view->page->spill, 0);
+	return fenced ? STMK_TRAIL_FENCED : 0;
+}
+
+STMK_HOT int stmk_view_begin_snapshot(struct stmk_view *view, uint32_t terms)
 {
 	int err;
 
 	view->mode = STMK_TX_SNAPSHOT;
+	view->terms = terms;
+	WRITE_ONCE(view->page->terms, terms ? terms | start_trail(view) : 0);
 	do {
 		err = load_gate(view, STMK_GATE_REORDERING, &view->gate);
 		if (unlikely(err)) {
@@ -307,6 +329,16 @@ static bool is_overtaken(const struct stmk_view *view)
 	return view->marks.horizon <= view->clock;
 }
 
+/*
+ * Whether an overtaken transaction goes on to older versions. One that has been frozen does,
+ * whatever its mode, and one that has been revoked does not.
+ */
+static bool may_read_past(const struct stmk_view *view)
+{
+	return view->marks.error != -EAGAIN &&
+	       (stmk_reads_past(view->mode) || view->marks.limit != STMK_NEVER);
+}
+
 /* Moves the view forward as far as the reads allow. Fails if the gate has moved. */
 static bool refresh(struct stmk_view *view)
 {
@@ -372,7 +404,7 @@ bool stmk_view_finds_stale(struct stmk_view *view)
 	if (!is_overtaken(view) && load_clock(view) != view->clock &&
 	    view->head - view->from <= 8 * (view->head - view->refreshed) + SHORT_LOG)
 		adopt(view, true);
-	return is_overtaken(view);
+	return is_overtaken(view) && !may_read_past(view);
 }
 
 /* Spins until the next commit, or the time @until. */
@@ -411,12 +443,12 @@ static bool is_in_view(const struct stmk_view *view, uint64_t ref, const struct 
 	 * already have forgotten the stamp of the free, so an overtaken transaction cannot tell
 	 * whether the object still existed in its view.
 	 */
-	return !is_overtaken(view) || stmk_reads_past(view->mode) || STMK_IS_NAME_REF(ref);
+	return !is_overtaken(view) || may_read_past(view) || STMK_IS_NAME_REF(ref);
 }
 
 static int choose(struct stmk_view *view, uint64_t ref, struct cursor *at)
 {
-	bool past = stmk_reads_past(view->mode);
+	bool past;
 
 	seek_latest(view, at, ref);
 	if (is_in_view(view, ref, at))
@@ -429,6 +461,7 @@ static int choose(struct stmk_view *view, uint64_t ref, struct cursor *at)
 		view->clock = load_clock(view);
 	}
 
+	past = may_read_past(view);
 	seek_latest(view, at, ref);
 	while (at->version && (at->stamp > view->clock ||
 			       (past && is_overtaken(view) && plainly_follows(view, at))))
@@ -438,7 +471,7 @@ static int choose(struct stmk_view *view, uint64_t ref, struct cursor *at)
 		return 0;
 	if (!stmk_view_holds(view))
 		return MOVED;
-	return past ? STMK_ASK_KERNEL : view->marks.error ?: -EAGAIN;
+	return past ? STMK_ASK_KERNEL : -EAGAIN;
 }
 
 static int read_logged(struct stmk_view *view, uint64_t ref, struct cursor *at)
@@ -461,9 +494,91 @@ static int read_logged(struct stmk_view *view, uint64_t ref, struct cursor *at)
 	return ref & STMK_REF_INVALID || stmk_view_log(view, ref, at->stamp) ? 0 : MOVED;
 }
 
+/* Borrows half of the log for the snapshot's footprint, and clears as much as it can need. */
+static int start_footprint(struct stmk_view *view, uint32_t *spill)
+{
+	uint64_t indexes = READ_ONCE(view->header->nr_indexes) + (uint64_t)NEW_INDEXES;
+	uint32_t shift = 0, first, count, to_end;
+	char *log = (char *)view->page->log;
+	int err;
+
+	view->head = READ_ONCE(view->page->head) & ~STMK_LOG_LIVE;
+	err = make_room(view, STMK_LOG_SPAN / 2 - 1);
+	if (err || view->full - view->head < STMK_LOG_SPAN / 2)
+		return err ?: -EIO;
+	while (indexes >> shift > 64 * STMK_FOOTPRINT_WORDS)
+		shift++;
+	*spill = STMK_SPILL(STMK_LOG_INDEX(view->head), shift);
+
+	/* A stray bit that is left beyond that can only keep a version needlessly. */
+	first = STMK_SPILL_INDEX(*spill, 0) * sizeof(uint64_t);
+	count = (indexes >> shift) / 64 * sizeof(uint64_t);
+	to_end = caa_min(count, sizeof(view->page->log) - first);
+	memset(log + first, 0, to_end);
+	memset(log, 0, count - to_end);
+	return 0;
+}
+
+static void set_bits(struct stmk_slot_page *page, uint32_t spill, uint32_t bit, uint64_t bits)
+{
+	__u64 *at = (__u64 *)page->log + STMK_SPILL_INDEX(spill, STMK_FOOTPRINT_WORD(bit, 0));
+
+	WRITE_ONCE(*at, *at | bits);
+}
+
+/* A scan often reads objects in the order in which they were made, and that is quick to note. */
+static inline void spill_row(struct stmk_slot_page *page, uint32_t spill, const uint32_t *row)
+{
+	uint32_t shift = STMK_SPILL_SHIFT(spill), first = row[0], differ = 0, last;
+	uint64_t bits;
+
+	for (uint32_t i = 0; i < ROW; i++)
+		differ |= (row[i] - i) ^ first;
+	if (differ || first + ROW < first) {
+		for (uint32_t i = 0; i < ROW; i++)
+			set_bits(page, spill, row[i] >> shift, STMK_FOOTPRINT_BIT(row[i], shift));
+		return;
+	}
+	last = (first + ROW - 1) >> shift;
+	first >>= shift;
+	bits = (2ULL << (last - first)) - 1;
+	set_bits(page, spill, first, bits << first % 64);
+	if (first / 64 != last / 64)
+		set_bits(page, spill, last, bits >> (64 - first % 64));
+}
+
+/* Empties a full trail into the footprint. */
+static __attribute__((noinline)) int spill_trail(struct stmk_view *view)
+{
+	struct stmk_slot_page *page = view->page;
+	uint32_t spill = page->spill;
+	int err = spill ? 0 : start_footprint(view, &spill);
+
+	if (err)
+		return err;
+	for (uint32_t i = 0; i < STMK_TRAIL_LEN; i += ROW)
+		spill_row(page, spill, page->trail + i);
+	WRITE_ONCE(page->spill, spill);
+	smp_wmb();	/* pairs with the kernel's barrier between the trail and the footprint */
+	WRITE_ONCE(page->trail_len, 0);
+	return 0;
+}
+
 static int read_snapshot(struct stmk_view *view, uint64_t ref, struct cursor *at)
 {
-	load_gate(view, 0, &view->gate);
+	uint64_t gate = gate_now(view);
+	int err;
+
+	/* The kernel sets this before it moves the gate, and frees nothing until after that. */
+	if (view->terms && READ_ONCE(view->page->revoked) == view->stamp + 1)
+		return -EAGAIN;
+	view->gate = gate;
+	if (view->terms) {
+		err = view->page->trail_len < STMK_TRAIL_LEN ? 0 : spill_trail(view);
+		if (err)
+			return err;
+		stmk_view_note(view, view->page->trail_len, ref);
+	}
 	for (seek_latest(view, at, ref); at->stamp > view->stamp;)
 		if (!seek_older(view, at))
 			return MOVED;

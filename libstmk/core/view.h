@@ -21,6 +21,8 @@
  * @head:      the position of the next entry in the log
  * @full:      the position at which the log is full, as far as is known
  * @mode:      STMK_TX_*
+ * @terms:     those of a snapshot, as in its slot
+ * @fences:    the bits of the gate under which a snapshot must fence after noting a read
  * @began:     the start stamp
  * @begin:     the position of the transaction's first entry
  * @from:      the position of its first read that the kernel is not known to have drained
@@ -44,6 +46,8 @@ struct stmk_view {
 	uint32_t head;
 	uint32_t full;
 	uint32_t mode;
+	uint32_t terms;
+	uint32_t fences;
 
 	uint64_t began;
 	uint32_t begin;
@@ -71,9 +75,9 @@ struct stmk_object {
 
 void stmk_view_init(struct stmk_view *view, struct stmk_region *region,
 		    const struct stmk_mapped_slot *slot);
-int stmk_view_begin_logged(struct stmk_view *view, uint32_t mode);
+int stmk_view_begin_logged(struct stmk_view *view, uint32_t mode, uint32_t terms);
 void stmk_view_join(struct stmk_view *view, uint32_t mode, uint64_t stamp);
-int stmk_view_begin_snapshot(struct stmk_view *view);
+int stmk_view_begin_snapshot(struct stmk_view *view, uint32_t terms);
 int stmk_view_read(struct stmk_view *view, uint64_t ref, struct stmk_object *object);
 bool stmk_view_finds_stale(struct stmk_view *view);
 void stmk_view_await_commit(const struct stmk_view *view, uint64_t until);
@@ -142,6 +146,38 @@ static inline bool stmk_view_log(struct stmk_view *view, uint64_t ref, uint64_t 
 	return false;
 }
 
+/*
+ * Notes a read of a snapshot that yields, at @len in its trail. If the gate still holds after
+ * this, the kernel keeps the version even if it revokes the snapshot.
+ */
+static __always_inline void stmk_view_note(const struct stmk_view *view, uint32_t len, uint64_t ref)
+{
+	WRITE_ONCE(view->page->trail[len], (uint32_t)ref);
+	/* Pairs with the kernel's acquire: it finds the entry. */
+	smp_store_release(&view->page->trail_len, len + 1);
+	if (unlikely(view->gate & view->fences))
+		smp_mb();	/* the kernel cannot force this one on us */
+}
+
+/* The same for @count reads, at least one, that fit. Returns whether the gate still holds. */
+static inline bool stmk_view_note_many(const struct stmk_view *view, uint32_t len,
+				       const uint64_t *refs, uint32_t count)
+{
+	__u32 *trail = view->page->trail + len;
+
+	for (uint32_t i = 0; i < count - 1; i++)
+		WRITE_ONCE(trail[i], (uint32_t)refs[i]);
+	stmk_view_note(view, len + count - 1, refs[count - 1]);
+	return stmk_view_holds(view);
+}
+
+/* The snapshot no longer uses any pointer that it has been given. It must not have spilled. */
+static inline void stmk_view_forget_trail(const struct stmk_view *view)
+{
+	/* Pairs with the kernel's acquire: it frees nothing that we may still be reading. */
+	smp_store_release(&view->page->trail_len, 0);
+}
+
 static inline const struct stmk_version *stmk_view_version(const struct stmk_view *view,
 							   uint32_t cell)
 {
@@ -179,6 +215,17 @@ static __always_inline bool stmk_view_glance(const struct stmk_view *view, uint6
 					     struct stmk_object *object)
 {
 	return stmk_view_find(view, ref, object) && likely(stmk_view_holds(view));
+}
+
+static __always_inline bool stmk_view_glance_noting(const struct stmk_view *view, uint64_t ref,
+						    struct stmk_object *object)
+{
+	uint32_t len = view->page->trail_len;
+
+	if (unlikely(len >= STMK_TRAIL_LEN) || !stmk_view_find(view, ref, object))
+		return false;
+	stmk_view_note(view, len, ref);
+	return likely(stmk_view_holds(view));
 }
 
 static __always_inline bool stmk_view_read_quickly(struct stmk_view *view, uint64_t ref,

@@ -161,7 +161,7 @@ static STMK_HOT STMK_CALLS_BODY int run_snapshot(struct stmk_tx *tx, stmk_body *
 	STMK_TX_HOLD(tx);
 
 	tx->deadline = deadline_ns;
-	ret = stmk_tx_begin_snapshot(tx);
+	ret = stmk_tx_begin_snapshot(tx, 0);
 	if (unlikely(ret))
 		return ret;
 	ret = run_body(tx, body, arg, NULL);

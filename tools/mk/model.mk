@@ -5,7 +5,7 @@
 # These objects come before the library, so the linker takes them in place of its own.
 probed_objects := $(patsubst %,$(O)/probed/%.o, \
 	$(engine_sources) $(call sources,libstmk/core/view.c libstmk/core/read.c))
-$(patsubst %,$(O)/selftests/host/%_test,bounds budget growth interleave sleepers): $(probed_objects)
+$(patsubst %,$(O)/selftests/host/%_test,bounds budget growth held interleave sleepers): $(probed_objects)
 
 $(O)/probed/kmod/%.o: private dir_flags := $(engine_flags)
 $(O)/probed/libstmk/%.o: private dir_flags := -I$(SRC)/libstmk -DPROBE_ACCESSES

@@ -7,6 +7,8 @@
  * It keeps the remedy for a term of TERM_RUNS runs, and for another if that helped. A body that has
  * long written nothing runs as a snapshot. In any of these modes, a transaction that keeps losing
  * takes priority.
+ *
+ * Every attempt yields: in a full region the kernel revokes it rather than refuse a commit.
  */
 #include "modes/auto/policy.h"
 #include "modes/modes.h"
@@ -183,7 +185,7 @@ static inline int begin_in(struct stmk_tx *tx, unsigned int mode, stmk_body *bod
 {
 	if (unlikely(stmk_modes[mode].begin))
 		return stmk_modes[mode].begin(tx, body && tries->losses);
-	return stmk_tx_begin(tx, mode);
+	return stmk_tx_begin(tx, tries->habit ? mode | STMK_YIELDS : mode);
 }
 
 /*
@@ -222,6 +224,12 @@ static __attribute__((noinline)) int begin_again(struct stmk_tx *tx, unsigned in
 	return begin_in(tx, mode, body, tries);
 }
 
+static int begin_yielding_snapshot(struct stmk_tx *tx, const struct stmk_tries *tries)
+{
+	return stmk_tx_begin_snapshot(tx, STMK_YIELDS |
+					  STMK_YIELDED_TIMES(caa_min(tries->yielded, 15U)));
+}
+
 /* @body is NULL for a caller's own loop. */
 STMK_HOT int stmk_policy_begin(struct stmk_tx *tx, unsigned int mode, stmk_body *body,
 			       struct stmk_tries *tries)
@@ -231,6 +239,8 @@ STMK_HOT int stmk_policy_begin(struct stmk_tx *tx, unsigned int mode, stmk_body 
 
 	if (STMK_MODE(mode) != STMK_AUTO || !tx->region->writable) {
 		tries->habit = NULL;
+		if (STMK_MODE(mode) == STMK_AUTO)
+			return begin_yielding_snapshot(tx, tries);
 		return begin_in(tx, STMK_MODE(mode), body, tries);
 	}
 	if (unlikely(habit->body != body))
@@ -239,7 +249,7 @@ STMK_HOT int stmk_policy_begin(struct stmk_tx *tx, unsigned int mode, stmk_body 
 	tries->mode = mode;
 	/* A wrong guess costs an attempt, for which a deadline may leave no time. */
 	if (habit->mode == STMK_SNAPSHOT && tx->deadline == STMK_NO_DEADLINE) {
-		err = stmk_tx_begin_snapshot(tx);
+		err = begin_yielding_snapshot(tx, tries);
 		tx->guessed = true;
 		return err;
 	}
@@ -253,6 +263,10 @@ STMK_HOT void stmk_policy_ended(const struct stmk_tx *tx, struct stmk_tries *tri
 {
 	struct stmk_habit *habit = tries->habit;
 
+	if (unlikely(lost) && tx->revoked) {
+		tries->yielded++;
+		return;
+	}
 	if (habit && tx->guessed) {
 		if (unlikely(lost)) {
 			habit->mode = 0;

@@ -47,6 +47,7 @@ struct stmk_habit {
  * @mode:      the mode that the caller gave, with its flags
  * @losses:    how many attempts have been lost to conflicts
  * @rollbacks: how many partial rollbacks there have been
+ * @yielded:   how many attempts were snapshots that the kernel revoked
  * @age:       the first attempt's start stamp; the oldest transaction gets priority first
  * @lease_ns:  the length of the last attempt's lease, if it had priority
  * @expires:   the latest time at which that lease can have run out
@@ -58,6 +59,7 @@ struct stmk_tries {
 	unsigned int mode;
 	unsigned int losses;
 	unsigned int rollbacks;
+	unsigned int yielded;
 	uint64_t age;
 	uint64_t lease_ns;
 	uint64_t expires;
