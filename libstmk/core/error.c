@@ -57,8 +57,9 @@ static const char *const messages[] = {
 	[ENOMEM]	= "out of memory or address space; if the machine has memory free, check "
 			  "the cgroup's limit, 'ulimit -v', vm.max_map_count and, after "
 			  "mlockall(), the limit on locked memory ('ulimit -l')",
-	[ENOSPC]	= "no space left; if a region is full, free objects, end the readers that "
-			  "'stmkctl who' lists, or give it a larger max_bytes; if a file was being "
+	[ENOSPC]	= "no space left; if a region is full, 'stmkctl stat' tells whether of "
+			  "data (free objects, or give it a larger max_bytes) or of what a process "
+			  "holds (end the one that 'stmkctl who' lists first); if a file was being "
 			  "written, check the disk",
 	[EOPNOTSUPP]	= "not supported here; if setting waits, load a newer module",
 	[EPERM]		= "not permitted, or a body returned -1; if unlinking a region, do so as "

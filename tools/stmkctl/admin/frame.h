@@ -21,6 +21,7 @@ struct dump_file {
 	uint64_t offset;
 	uint32_t crc;
 	char *fault;
+	unsigned int patience;	/* for image_write(): see snapshot_begin_yielding() */
 
 	uint32_t type;		/* of the frame that was read last */
 	unsigned char *payload;

@@ -26,6 +26,7 @@ enum frame_type {
 };
 
 /* These return 0, FILE_FAULT, or a negative errno from the region. */
+/* image_write() gives -EAGAIN if writers needed the room that its snapshot held. */
 int image_write(struct dump_file *dump, struct stmk_region *region, struct progress *progress);
 int image_read_spec(struct dump_file *dump, struct spec *spec);
 /*

@@ -61,6 +61,8 @@ static int write_objects(struct dump_file *dump, struct stmk_region *region,
 		if (!scan.next)
 			break;
 	}
+	/* Once the snapshot is revoked, the scan may miss objects that it had. */
+	err = err ?: snapshot_check(snapshot);
 	return err ?: dump->len ? frame_write(dump, FRAME_OBJECTS) : 0;
 }
 
@@ -87,7 +89,7 @@ static int write_generations(struct dump_file *dump, struct stmk_region *region)
 int image_write(struct dump_file *dump, struct stmk_region *region, struct progress *progress)
 {
 	struct snapshot snapshot;
-	int err = snapshot_begin(&snapshot, region);
+	int err = snapshot_begin_yielding(&snapshot, region, dump->patience);
 
 	err = err ?: frame_write_start(dump);
 	err = err ?: write_spec(dump, region);

@@ -50,6 +50,11 @@ static void forget_draft(void)
 	draft = NULL;
 }
 
+bool output_is_draft(void)
+{
+	return draft;
+}
+
 FILE *output_open(const char *path)
 {
 	struct stat old;

@@ -11,6 +11,8 @@
  * as are pipes and devices. Returns NULL and sets errno on failure.
  */
 FILE *output_open(const char *path);
+/* Whether the open file can be discarded, so that nobody ever sees what was written to it. */
+bool output_is_draft(void);
 /*
  * Closes @file. If @keep is set, it replaces the older file, and otherwise it is discarded.
  * Returns 0 or a negative errno. A file that could not be written whole replaces nothing.

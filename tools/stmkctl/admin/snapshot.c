@@ -5,13 +5,29 @@
 #include "libstmk/admin/admin.h"
 #include "snapshot.h"
 
+static int prepare(struct snapshot *snapshot, struct stmk_region *region)
+{
+	*snapshot = (struct snapshot){ .copy = xcalloc(1, STMK_OBJECT_MAX) };
+	return stmk_tx_open(region, &snapshot->tx);
+}
+
 int snapshot_begin(struct snapshot *snapshot, struct stmk_region *region)
 {
-	int err;
+	return prepare(snapshot, region) ?: stmk_begin(snapshot->tx, STMK_SNAPSHOT);
+}
 
-	*snapshot = (struct snapshot){ .copy = xcalloc(1, STMK_OBJECT_MAX) };
-	err = stmk_tx_open(region, &snapshot->tx);
-	return err ?: stmk_begin(snapshot->tx, STMK_SNAPSHOT);
+int snapshot_begin_yielding(struct snapshot *snapshot, struct stmk_region *region,
+			    unsigned int times)
+{
+	return prepare(snapshot, region) ?: stmk_admin_begin_yielding(snapshot->tx, times);
+}
+
+int snapshot_check(struct snapshot *snapshot)
+{
+	const void *data;
+	uint32_t size;
+
+	return snapshot_read(snapshot, STMK_NAME_REF(0), &data, &size);
 }
 
 void snapshot_end(struct snapshot *snapshot)

@@ -9,16 +9,29 @@
 #include "admin/units.h"
 #include "commands.h"
 
+/* As STMK_YIELDED_TIMES(): writers wait for a dump not at all, then for 64 ms, and then for 2 s. */
+#define PATIENCE_STEP	5
+#define MOST_PATIENCE	10
+
+static int gave_way(const char *name)
+{
+	complain("%s: the dump is incomplete: writers needed the room that it held. Try when they "
+		 "are quieter, or give the region more room with 'stmkctl resize'", name);
+	return STATUS_FULL;
+}
+
 static int file_fail(const char *path, const char *cause)
 {
 	complain("%s: %s", path, cause);
 	return STATUS_ERROR;
 }
 
-static int dump_region(struct stmk_region *region, const char *name, const char *path,
-		       bool show_progress)
+/* Returns an exit status, or -EAGAIN if it gave way to writers and can start again. */
+static int try_dump(struct stmk_region *region, const char *name, const char *path,
+		    bool show_progress, unsigned int patience)
 {
-	struct dump_file dump = { .file = output_open(path) };
+	struct dump_file dump = { .file = output_open(path), .patience = patience };
+	bool can_restart = output_is_draft() && patience < MOST_PATIENCE;
 	struct progress progress;
 	int err, close_err, status;
 
@@ -37,10 +50,25 @@ static int dump_region(struct stmk_region *region, const char *name, const char 
 	progress_end(&progress, !err);
 	if (err == FILE_FAULT)
 		status = file_fail(path, dump.fault);
+	else if (err == -EAGAIN)
+		status = can_restart ? err : gave_way(name);
 	else
 		status = err ? region_fail(name, err) : STATUS_OK;
 	dump_file_free(&dump);
 	return status;
+}
+
+static int dump_region(struct stmk_region *region, const char *name, const char *path,
+		       bool show_progress)
+{
+	for (unsigned int patience = 0;; patience += PATIENCE_STEP) {
+		int status = try_dump(region, name, path, show_progress, patience);
+
+		if (status != -EAGAIN)
+			return status;
+		complain("%s: the region is full, so the dump gave way to writers and starts again",
+			 name);
+	}
 }
 
 static int run_dump(int argc, char **argv)
@@ -71,7 +99,8 @@ const struct command dump_command = {
 	.summary = "Copy a region to a file, as of one moment",
 	.help =
 	"Writers go on meanwhile. FILE may be - for standard output. It gets mode 600, and\n"
-	"replaces an older one only when it is whole.\n"
+	"replaces an older one only when it is whole. In a full region a dump gives way to\n"
+	"writers: it starts again, twice at most and not into a pipe, or exits with 6.\n"
 	"\n"
 	"  --progress  show progress at once, and not only on a terminal\n",
 	.run = run_dump,

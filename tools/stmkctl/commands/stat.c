@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* stmkctl stat and gc */
 #include <stdlib.h>
+#include <string.h>
 
 #include "admin/spec.h"
 #include "admin/units.h"
@@ -17,7 +18,9 @@ struct field {
 #define FIELD(name, bytes)	{ #name, offsetof(struct stmk_stats, name), bytes }
 
 static const struct field fields[] = {
-	FIELD(bytes_resident, true),	FIELD(bytes_used, true),	FIELD(objects, false),
+	FIELD(bytes_resident, true),	FIELD(bytes_used, true),	FIELD(bytes_data, true),
+	FIELD(bytes_held, true),	FIELD(holder_pid, false),	FIELD(holder_bytes, true),
+	FIELD(objects, false),
 	FIELD(old_versions, false),	FIELD(graph_nodes, false),	FIELD(handles, false),
 	FIELD(commits, false),		FIELD(reordered, false),	FIELD(rollbacks, false),
 	FIELD(forwarded, false),	FIELD(spare_aborts, false),	FIELD(aborts, false),
@@ -40,6 +43,38 @@ static void put_bytes(const char *name, uint64_t bytes)
 	printf("%-15s %" PRIu64 " (%s)\n", name, bytes, bytes_word(bytes).text);
 }
 
+/*
+ * What takes the room, once little is left for new data: "data", or "held" if the members hold
+ * over a sixteenth of it. Objects do not pack perfectly, so seven eighths count as full.
+ */
+static const char *full_of(const struct report *report)
+{
+	const struct stmk_stats *stats = &report->stats;
+	uint64_t max_bytes = report->spec.max_bytes, held = stats->bytes_held;
+
+	if (stats->bytes_data + held < max_bytes / 8 * 7)
+		return NULL;
+	return held > max_bytes / 16 ? "held" : "data";
+}
+
+static void put_room(const struct report *report)
+{
+	const struct stmk_stats *stats = &report->stats;
+	const char *cause = full_of(report);
+
+	printf("%-15s ", "room");
+	if (!cause)
+		puts("not full");
+	else if (!strcmp(cause, "data"))
+		puts("full of data");
+	else if (stats->holder_pid)
+		printf("full: %s is held by process %" PRIu64 "; see 'stmkctl who --processes'\n",
+		       bytes_word(stats->holder_bytes).text, stats->holder_pid);
+	else
+		printf("full: %s is held; see 'stmkctl who --processes'\n",
+		       bytes_word(stats->bytes_held).text);
+}
+
 static void put_lines(const char *name, uint64_t id, const struct report *report)
 {
 	const struct spec *spec = &report->spec;
@@ -50,6 +85,7 @@ static void put_lines(const char *name, uint64_t id, const struct report *report
 	printf("%-15s %s:%s\n", "owner", user_word(spec->uid).text, group_word(spec->gid).text);
 	printf("%-15s %04o\n%-15s %s\n", "mode", spec->mode, "order", order_word(spec->order).text);
 	put_bytes("max_bytes", spec->max_bytes);
+	put_room(report);
 	for (const struct field *field = fields; field < fields + ARRAY_SIZE(fields); field++) {
 		if (field->bytes)
 			put_bytes(field->name, value_of(report, field));
@@ -72,6 +108,7 @@ static void put_as_json(const char *name, uint64_t id, const struct report *repo
 	json_uint(&json, "gid", spec->gid);
 	json_string(&json, "order", order_word(spec->order).text);
 	json_uint(&json, "max_bytes", spec->max_bytes);
+	json_string(&json, "full_of", full_of(report));
 	for (const struct field *field = fields; field < fields + ARRAY_SIZE(fields); field++)
 		json_uint(&json, field->name, value_of(report, field));
 	json_open_object(&json, "causes");
