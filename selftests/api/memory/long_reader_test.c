@@ -16,8 +16,6 @@
 /* Commits that take in a few sweeps, and enough to reach the graph's budget of nodes. */
 #define SWEEP_CYCLE	8192
 #define GRAPH_CYCLE	(NODES_MAX + 4096)
-/* The old versions that make a commit start a sweep. On a slow machine the timer may be first. */
-#define SWEEP_BYTES	(256 << 10)
 
 struct bank {
 	enum stmk_order order;
@@ -56,18 +54,23 @@ FIXTURE_SETUP(long_reader)
 	self->bank.random = test_seed();
 }
 
-FIXTURE_TEARDOWN(long_reader)
+static void close_bank(struct bank *bank)
 {
-	stmk_tx_close(self->bank.reader);
-	stmk_tx_close(self->bank.writer);
-	stmk_close(self->bank.region);
+	stmk_tx_close(bank->reader);
+	stmk_tx_close(bank->writer);
+	stmk_close(bank->region);
 }
 
-static void open_bank(struct __test_metadata *_metadata, struct bank *bank)
+FIXTURE_TEARDOWN(long_reader)
+{
+	close_bank(&self->bank);
+}
+
+static void open_bank(struct __test_metadata *_metadata, struct bank *bank, unsigned int flags)
 {
 	struct stmk_options options = { .size = sizeof(options), .order = bank->order };
 
-	bank->region = test_region_open(&options);
+	bank->region = test_region_open_as(flags, &options);
 	ASSERT_EQ(0, stmk_tx_open(bank->region, &bank->reader));
 	ASSERT_EQ(0, stmk_tx_open(bank->region, &bank->writer));
 	ASSERT_EQ(0, stmk_begin(bank->writer, STMK_RESTART));
@@ -142,11 +145,24 @@ static bool fills_graph(const struct bank *bank)
 	       (bank->mode == STMK_READ_ONLY && bank->order != STMK_ORDER_REAL_TIME);
 }
 
-/* What a later peak may reach, given an @early one that the timer may have kept low. */
-static uint64_t not_far_above(uint64_t early)
+static const int64_t *start_reading(struct bank *bank)
 {
-	raise_to(&early, SWEEP_BYTES);
-	return early * 3 / 2;
+	test_must(stmk_begin(bank->reader, bank->mode), "stmk_begin");
+	return stmk_read(bank->reader, bank->overtaken ? bank->accounts[0] : bank->untouched,
+			 sizeof(int64_t));
+}
+
+/*
+ * The module's timer may sweep before the commits do, which lowers a peak by chance. So the
+ * true first peak is that of the same commits in a local region, which has no timer.
+ */
+static void peak_without_timer(struct __test_metadata *_metadata, struct bank twin,
+			       struct stmk_stats *peak)
+{
+	open_bank(_metadata, &twin, STMK_O_LOCAL);
+	ASSERT_NE(NULL, start_reading(&twin));
+	ASSERT_EQ(0, write_many(&twin, SWEEP_CYCLE, peak));
+	close_bank(&twin);
 }
 
 static void stay_flat(struct __test_metadata *_metadata, struct bank *bank)
@@ -156,19 +172,19 @@ static void stay_flat(struct __test_metadata *_metadata, struct bank *bank)
 	const int64_t *held, *balance;
 	int64_t sum = 0;
 
-	open_bank(_metadata, bank);
+	if (!test_is_local() && !fills_graph(bank))
+		peak_without_timer(_metadata, *bank, &early);
+	open_bank(_metadata, bank, 0);
 	ASSERT_EQ(0, stmk_stat(bank->region, &start, sizeof(start)));
-	ASSERT_EQ(0, stmk_begin(bank->reader, bank->mode));
-	held = stmk_read(bank->reader, bank->overtaken ? bank->accounts[0] : bank->untouched,
-			 sizeof(*held));
+	held = start_reading(bank);
 	ASSERT_NE(NULL, held);
 
 	/* Memory rises and falls in cycles. Those after the first must not go much higher. */
 	ASSERT_EQ(0, write_many(bank, cycle, &early));
 	ASSERT_EQ(0, write_many(bank, commits(test_is_local() ? 2 * cycle : cycle), &late));
 	EXPECT_LE(late.graph_nodes, fills_graph(bank) ? NODES_MAX + 2 : 4);
-	EXPECT_LE(late.bytes_used, not_far_above(early.bytes_used));
-	EXPECT_LE(late.bytes_resident, not_far_above(early.bytes_resident));
+	EXPECT_LE(late.bytes_used, early.bytes_used * 3 / 2);
+	EXPECT_LE(late.bytes_resident, early.bytes_resident * 3 / 2);
 	EXPECT_LE(late.bytes_resident, fills_graph(bank) ? 16 << 20 : 1 << 20);
 
 	/* It has one version of each account, and of the two other objects that changed. */
