@@ -10,6 +10,8 @@
  *   others at once.
  * - Take a copy of the caller's key and value before the first change: they may lie in
  *   the object that changes.
+ * - Use no pointer into an object after writing or freeing it. Those calls release it, since
+ *   the caller's own pointers last only until the container changes.
  */
 #ifndef STMK_CONTAINERS_CONTAINER_H
 #define STMK_CONTAINERS_CONTAINER_H
@@ -53,14 +55,29 @@ static inline int stored_error(const struct stmk_tx *tx)
 	return err == -ESTALE || err == -EMSGSIZE ? -EUCLEAN : err;
 }
 
-static inline int free_stored(struct stmk_tx *tx, stmk_ref ref)
+/* Pointers into the object stay valid until the transaction ends. */
+static inline int free_lent(struct stmk_tx *tx, stmk_ref ref)
 {
 	return stmk_free(tx, ref) ? stored_error(tx) : 0;
 }
 
+static inline int free_stored(struct stmk_tx *tx, stmk_ref ref)
+{
+	stmk_release(tx, ref);
+	return free_lent(tx, ref);
+}
+
 static inline int write_stored(struct stmk_tx *tx, stmk_ref ref, const void *data, size_t size)
 {
+	stmk_release(tx, ref);
 	return stmk_write(tx, ref, data, size) ? stored_error(tx) : 0;
+}
+
+/* Finishes an object that has been allocated and filled. */
+static inline int publish_new(struct stmk_tx *tx, stmk_ref ref)
+{
+	stmk_release(tx, ref);
+	return stmk_publish(tx, ref);
 }
 
 static inline int check_string(const void *data, size_t size, size_t max)

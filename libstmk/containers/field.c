@@ -16,7 +16,7 @@ int stmk__field_init(struct stmk_tx *tx, void *field, const void *data, size_t s
 	}
 	if (data)
 		memcpy(bytes, data, size);
-	return string.ref ? stmk_publish(tx, string.ref) : 0;
+	return string.ref ? publish_new(tx, string.ref) : 0;
 }
 
 static int long_ref(const void *field, size_t size, stmk_ref *ref)
@@ -75,7 +75,7 @@ int stmk__field_overwrite(struct stmk_tx *tx, const void *field, const void *dat
 	return err ? err : write_stored(tx, ref, data, size);
 }
 
-int stmk__field_free(struct stmk_tx *tx, const void *field, size_t size)
+int stmk__field_free(struct stmk_tx *tx, const void *field, size_t size, bool lent)
 {
 	stmk_ref ref;
 	int err;
@@ -83,5 +83,7 @@ int stmk__field_free(struct stmk_tx *tx, const void *field, size_t size)
 	if (!string_is_long(size))
 		return 0;
 	err = own_ref(tx, field, size, &ref);
-	return err ? err : free_stored(tx, ref);
+	if (err)
+		return err;
+	return lent ? free_lent(tx, ref) : free_stored(tx, ref);
 }

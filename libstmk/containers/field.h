@@ -26,7 +26,8 @@ int stmk__field_init(struct stmk_tx *tx, void *field, const void *data, size_t s
 int stmk__field_overwrite(struct stmk_tx *tx, const void *field, const void *data, size_t size);
 int stmk__field_read_long(struct stmk_tx *tx, const void *field, size_t size, const void **data);
 int stmk__field_modify_long(struct stmk_tx *tx, const void *field, size_t size, void **data);
-int stmk__field_free(struct stmk_tx *tx, const void *field, size_t size);
+/* @lent says that the caller is about to be given a pointer to the string. */
+int stmk__field_free(struct stmk_tx *tx, const void *field, size_t size, bool lent);
 
 static inline int field_read(struct stmk_tx *tx, const void *field, size_t size, const void **data)
 {

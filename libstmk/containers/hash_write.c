@@ -24,9 +24,9 @@ union draft {
 
 static int free_strings(struct stmk_tx *tx, const struct hash_entry *entry)
 {
-	int err = stmk__field_free(tx, key_field(entry), entry->key_size);
+	int err = stmk__field_free(tx, key_field(entry), entry->key_size, false);
 
-	return err ? err : stmk__field_free(tx, value_field(entry), entry->value_size);
+	return err ? err : stmk__field_free(tx, value_field(entry), entry->value_size, false);
 }
 
 static void draft_begin(union draft *draft, unsigned int depth, uint64_t first)
@@ -82,7 +82,7 @@ static int make_directory(struct stmk_tx *tx, const struct node *bucket,
 			return access_error(tx);
 		*child = head;
 		memcpy(child + 1, bucket->bytes + start, end - start);
-		if (stmk_publish(tx, directory->child[i]))
+		if (publish_new(tx, directory->child[i]))
 			return access_error(tx);
 	}
 	return 0;
@@ -206,7 +206,8 @@ static int store_entry(struct stmk_tx *tx, stmk_ref hash, struct place *place,
 		return err;
 	if (place->entry) {
 		memcpy(key, key_field(place->entry), field_size(item->key_size));
-		err = stmk__field_free(tx, value_field(place->entry), place->entry->value_size);
+		err = stmk__field_free(tx, value_field(place->entry), place->entry->value_size,
+				       false);
 	} else {
 		err = stmk__field_init(tx, key, item->key, item->key_size);
 	}

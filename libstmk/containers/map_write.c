@@ -50,8 +50,10 @@ static int new_node(struct stmk_tx *tx, unsigned int level, const struct record 
 		    unsigned int count, stmk_ref *ref)
 {
 	struct map_node *node = stmk_alloc(tx, sizeof(*node), ref);
+	int err = node ? stmk__node_build(node, level, records, count) : access_error(tx);
 
-	return node ? stmk__node_build(node, level, records, count) : access_error(tx);
+	stmk_release(tx, *ref);
+	return err;
 }
 
 /* Rebuilds @node from @records, which may lie in it. */
@@ -175,7 +177,7 @@ static int free_value(struct stmk_tx *tx, const struct map_node *leaf, unsigned 
 
 	if (record_at(leaf, index, &record))
 		return -EUCLEAN;
-	return stmk__field_free(tx, record.field, record_value_size(&record));
+	return stmk__field_free(tx, record.field, record_value_size(&record), false);
 }
 
 static int remove_item(struct stmk_tx *tx, struct step *leaf)

@@ -52,7 +52,7 @@ static int new_cell(struct stmk_tx *tx, uint64_t number, stmk_ref *ref)
 		return access_error(tx);
 	cell->magic = QUEUE_CELL_MAGIC;
 	cell->number = number;
-	return stmk_publish(tx, *ref);
+	return publish_new(tx, *ref);
 }
 
 static int new_end(struct stmk_tx *tx, uint32_t magic, stmk_ref cell, stmk_ref *ref)
@@ -151,13 +151,15 @@ static int read_first(struct stmk_tx *tx, const struct queue_end *head, struct q
 	return read_cell(tx, head, cell, field) ?: cell->next ? 0 : -ENOENT;
 }
 
-/* Frees what read_first() found, and advances the copy @head. */
+/* Frees what read_first() found, and advances the copy @head. A @lent item stays readable. */
 static int free_first(struct stmk_tx *tx, struct queue_end *head, const struct queue_cell *cell,
-		      const void *field)
+		      const void *field, bool lent)
 {
-	int err = stmk__field_free(tx, field, cell->value_size);
+	int err = stmk__field_free(tx, field, cell->value_size, lent);
 
-	if (!err)
+	if (!err && lent && !string_is_long(cell->value_size))
+		err = free_lent(tx, head->cell);
+	else if (!err)
 		err = free_stored(tx, head->cell);
 	head->cell = cell->next;
 	head->count++;
@@ -183,8 +185,7 @@ static int take(struct stmk_tx *tx, stmk_ref queue, struct stmk_item *item, bool
 	}
 	if (err || !pop)
 		return err;
-	/* The item stays readable after the free, until the transaction ends. */
-	err = free_first(tx, &head, &cell, field);
+	err = free_first(tx, &head, &cell, field, item);
 	return err ? err : write_stored(tx, container.queue.head, &head, sizeof(head));
 }
 
@@ -254,7 +255,7 @@ int stmk__queue_drop(struct stmk_tx *tx, const struct container *queue, struct d
 		if (err)
 			break;
 		drop->budget -= 1 + string_is_long(cell.value_size);
-		err = free_first(tx, &head, &cell, field);
+		err = free_first(tx, &head, &cell, field, false);
 	}
 	if (err != -ENOENT)
 		return err;

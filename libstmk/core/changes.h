@@ -7,6 +7,7 @@
 #include <stdint.h>
 #include <linux/stmk.h>
 
+#include "util/arena.h"
 #include "util/array.h"
 #include "util/index.h"
 
@@ -17,34 +18,38 @@
 #define STMK_OP_NONE	0
 #define STMK_OP_GONE	0xff
 
-/*
- * One stmk_add(). The adds to an object form a list, newest first. An older element is never
- * altered, so a copy of a change can share the list with the original.
- */
-struct stmk_addend {
-	const struct stmk_addend *older;
-	uint64_t delta;
-	uint32_t offset;
+/* What the program may do with a private copy. That decides when its memory can be used again. */
+enum stmk_loan {
+	STMK_LENT_NOT,		/* for any object, once the copy has been replaced */
+	STMK_LENT_TO_READ,	/* only for a later copy of the same object, which then shows */
+	STMK_LENT_TO_WRITE,	/* never, because changes through the old pointer must be lost */
 };
 
 /**
  * struct stmk_change - what the transaction does to one object
- * @ref:   the object
- * @data:  the private copy, for a write or a creation; else NULL
- * @size:  the size of @data
- * @op:    STMK_OP_*
- * @lent:  the caller has been given a pointer to @data
- * @frame: the number of the latest nested body that has saved this change
- * @add:   the latest add, if @op is STMK_OP_ADD
+ * @ref:        the object
+ * @data:       the private copy, for a write or a creation; an array of struct stmk_addend,
+ *		for adds; else NULL
+ * @size:       the bytes in use there
+ * @room:       the bytes that its block in the arena can hold
+ * @op:         STMK_OP_*
+ * @lent:       the enum stmk_loan of @data
+ * @shared:     one more than the number of the newest saved change with the same @data, or 0
+ * @frame:      the number of the latest nested body that has made or saved this change
+ * @spare:      an earlier copy that was lent to read. Undoing a body leaves this as it is.
+ * @spare_room: the bytes that it can hold, or 0 if there is none
  */
 struct stmk_change {
 	uint64_t ref;
 	void *data;
 	uint32_t size;
+	uint32_t room;
 	uint8_t op;
-	bool lent;
+	uint8_t lent;
+	uint32_t shared;
 	uint64_t frame;
-	struct stmk_addend add;
+	void *spare;
+	uint32_t spare_room;
 };
 
 /* A change as it was before a nested body touched it. */
@@ -60,6 +65,8 @@ struct stmk_saved {
  * @all:      the changes, oldest first
  * @index:    finds a change by its ref, once there are more than STMK_CHANGES_FEW
  * @frame:    the number of the innermost nested body, or 0; later bodies have higher numbers
+ * @floor:    how many of @all were made before that body began
+ * @dead:     about how many changes have come to nothing since then
  * @frames:   the last number that was given to a nested body
  * @saved:    the changes as they were before the running nested bodies altered them
  * @contents: the bytes that the private copies in @saved had then
@@ -69,6 +76,8 @@ struct stmk_changes {
 	STMK_DECLARE_ARRAY(struct stmk_change, all);
 	struct stmk_index index;
 	uint64_t frame;
+	size_t floor;
+	size_t dead;
 	uint64_t frames;
 	STMK_DECLARE_ARRAY(struct stmk_saved, saved);
 	STMK_DECLARE_ARRAY(char, contents);
@@ -77,6 +86,8 @@ struct stmk_changes {
 /* Where a nested body began. */
 struct stmk_savepoint {
 	uint64_t outer;
+	size_t floor;
+	size_t dead;
 	size_t saved;
 	size_t contents;
 };
@@ -84,8 +95,13 @@ struct stmk_savepoint {
 struct stmk_change *stmk_changes_search(const struct stmk_changes *changes, uint64_t ref);
 int stmk_changes_touch(struct stmk_changes *changes, uint64_t ref, struct stmk_change **change);
 void stmk_changes_enter(struct stmk_changes *changes, struct stmk_savepoint *point);
-void stmk_changes_keep(struct stmk_changes *changes, const struct stmk_savepoint *point);
-void stmk_changes_undo(struct stmk_changes *changes, const struct stmk_savepoint *point);
+void stmk_changes_keep(struct stmk_changes *changes, struct stmk_arena *arena,
+		       const struct stmk_savepoint *point);
+void stmk_changes_undo(struct stmk_changes *changes, struct stmk_arena *arena,
+		       const struct stmk_savepoint *point);
+void stmk_changes_retire(struct stmk_changes *changes, struct stmk_arena *arena,
+			 struct stmk_change *change, const struct stmk_change *old);
+void stmk_changes_bury(struct stmk_changes *changes, size_t count);
 void stmk_changes_clear(struct stmk_changes *changes);
 void stmk_changes_destroy(struct stmk_changes *changes);
 
@@ -114,14 +130,14 @@ static inline struct stmk_change *stmk_changes_push(struct stmk_changes *changes
 {
 	struct stmk_change *change = &changes->all.at[changes->all.len++];
 
-	*change = (struct stmk_change){ .ref = ref };
+	*change = (struct stmk_change){ .ref = ref, .frame = changes->frame };
 	changes->filter |= 1ULL << (ref % 64);
 	return change;
 }
 
 /*
  * Returns the change to @ref, or NULL. Its op may be STMK_OP_NONE. The pointer is valid until
- * another change is added.
+ * another change is added, an object is freed, or a nested body ends.
  */
 static inline struct stmk_change *stmk_changes_find(const struct stmk_changes *changes,
 						    uint64_t ref)

@@ -1,39 +1,77 @@
 // SPDX-License-Identifier: MIT
 /* Turning the write set into one ioctl. */
 #include "core/tx.h"
+#include "core/write.h"
 #include "record/record.h"
 
-static int request_adds(struct stmk_tx *tx, const struct stmk_change *change)
+/* How many writes the change puts into the request. */
+static size_t nr_writes(const struct stmk_change *change)
 {
-	const struct stmk_addend *add;
-	size_t count = 0, i;
+	if (change->op == STMK_OP_ADD)
+		return stmk_change_nr_adds(change);
+	return change->op != STMK_OP_NONE && change->op != STMK_OP_GONE;
+}
 
-	for (add = &change->add; add; add = add->older)
-		count++;
-	/* make_request() counts on room for one write per change, so reserve that as well. */
-	if (stmk_array_reserve(&tx->request.writes, count + tx->changes.all.len))
-		return -ENOMEM;
-	tx->request.writes.len += count;
-	for (add = &change->add, i = tx->request.writes.len; add; add = add->older)
-		tx->request.writes.at[--i] =
-			(struct stmk_write){ change->ref, add->delta, add->offset, STMK_OP_ADD };
-	return 0;
+/*
+ * The engine takes each add as a write of its own, but our limit is in objects. So if the adds
+ * are too many even when merged, objects are read and written whole until the rest fit.
+ */
+static __attribute__((noinline)) int fit_adds(struct stmk_tx *tx, size_t *count)
+{
+	struct stmk_change *change;
+	int err = 0;
+
+	for (size_t i = 0; i < tx->changes.all.len; i++) {
+		change = &tx->changes.all.at[i];
+		*count -= nr_writes(change);
+		if (change->op == STMK_OP_ADD)
+			stmk_change_merge_adds(change);
+		*count += nr_writes(change);
+	}
+	for (size_t i = 0; i < tx->changes.all.len && *count > STMK_WRITES_MAX && !err; i++) {
+		change = &tx->changes.all.at[i];
+		if (nr_writes(change) < 2)
+			continue;
+		*count -= nr_writes(change) - 1;
+		err = stmk_tx_copy(tx, change->ref, 0, &change);
+	}
+	return err;
+}
+
+static struct stmk_write *request_adds(struct stmk_write *to, const struct stmk_change *change)
+{
+	const struct stmk_addend *add = change->data, *end = change->data + change->size;
+
+	for (; add < end; add++)
+		*to++ = (struct stmk_write){ change->ref, add->delta, add->offset, STMK_OP_ADD };
+	return to;
 }
 
 static int make_request(struct stmk_tx *tx)
 {
-	const struct stmk_change *change = tx->changes.all.at, *end = change + tx->changes.all.len;
-	int err = stmk_array_reserve(&tx->request.writes, tx->changes.all.len);
+	const struct stmk_change *change;
+	struct stmk_write *to;
+	size_t count = 0, i;
+	int err;
 
-	for (; change < end && !err; change++) {
+	for (i = 0; i < tx->changes.all.len; i++)
+		count += nr_writes(&tx->changes.all.at[i]);
+	err = unlikely(count > STMK_WRITES_MAX) ? fit_adds(tx, &count) : 0;
+	err = err ?: stmk_array_reserve(&tx->request.writes, count);
+	if (unlikely(err))
+		return err;
+	to = tx->request.writes.at;
+	for (i = 0; i < tx->changes.all.len; i++) {
+		change = &tx->changes.all.at[i];
 		if (change->op == STMK_OP_ADD)
-			err = request_adds(tx, change);
-		else if (change->op != STMK_OP_NONE && change->op != STMK_OP_GONE)
-			tx->request.writes.at[tx->request.writes.len++] = (struct stmk_write){
+			to = request_adds(to, change);
+		else if (nr_writes(change))
+			*to++ = (struct stmk_write){
 				change->ref, (uintptr_t)change->data, change->size, change->op
 			};
 	}
-	return err ?: tx->request.writes.len > STMK_WRITES_MAX ? -E2BIG : 0;
+	tx->request.writes.len = count;
+	return 0;
 }
 
 static int send_request(struct stmk_tx *tx)

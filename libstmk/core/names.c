@@ -65,7 +65,7 @@ static int find(struct stmk_tx *tx, const char *text, struct place *place)
 		.bucket = STMK_NAME_REF(fnv1a(text, len)),
 		.name = { STMK_NULL, text, len },
 	};
-	ret = stmk_tx_see(tx, place->bucket, &place->object);
+	ret = stmk_tx_see(tx, place->bucket, false, &place->object);
 	if (ret)
 		return ret;
 	do {
@@ -89,27 +89,39 @@ int stmk_lookup(struct stmk_tx *tx, const char *name, stmk_ref *ref)
 	return err;
 }
 
-static int rewrite(struct stmk_tx *tx, const struct place *place, stmk_ref ref)
+static int append(struct stmk_tx *tx, const struct place *place, uint64_t stored)
 {
-	size_t record = ref ? RECORD_HEAD + place->name.len : 0;
-	size_t after = place->object.size ? place->object.size - 1 - place->end : 0;
-	uint64_t stored = htole64(ref);
-	void *to;
-	int err = stmk_tx_replace(tx, place->bucket, place->start + record + after + 1, &to);
+	size_t len = place->name.len, size = place->start + RECORD_HEAD + len + 1;
+	unsigned char *to;
+	void *bytes;
+	int err;
+
+	err = stmk_tx_replace(tx, place->bucket, size, place->object.data, place->start, &bytes);
+	if (err)
+		return err;
+	to = mempcpy(bytes + place->start, &stored, sizeof(stored));
+	*to = len;
+	to = mempcpy(to + 1, place->name.text, len);
+	*to = 0;
+	return 0;
+}
+
+/* Gives the name's record another ref, or removes the record if @stored is 0. */
+static int rebind(struct stmk_tx *tx, const struct place *place, uint64_t stored)
+{
+	size_t size = place->object.size;
+	void *bytes;
+	int err = stmk_tx_replace(tx, place->bucket, size, place->object.data, size, &bytes);
 
 	if (err)
 		return err;
-	if (place->start)
-		to = mempcpy(to, place->object.data, place->start);
-	if (ref) {
-		to = mempcpy(to, &stored, sizeof(stored));
-		*(unsigned char *)to = place->name.len;
-		to = mempcpy(to + 1, place->name.text, place->name.len);
+	if (stored) {
+		memcpy(bytes + place->start, &stored, sizeof(stored));
+		return 0;
 	}
-	if (after)
-		to = mempcpy(to, place->object.data + place->end, after);
-	*(char *)to = 0;
-	return 0;
+	memmove(bytes + place->start, bytes + place->end, size - place->end);
+	size -= place->end - place->start;
+	return stmk_tx_replace(tx, place->bucket, size, bytes, size, &bytes);
 }
 
 int stmk_bind(struct stmk_tx *tx, const char *name, stmk_ref ref)
@@ -118,7 +130,10 @@ int stmk_bind(struct stmk_tx *tx, const char *name, stmk_ref ref)
 	int err = stmk_tx_check(tx) ?: tx->may_write ? 0 : stmk_tx_fail(tx, -EROFS);
 
 	err = err ?: find(tx, name, &place);
-	if (err || (ref && !stmk_read(tx, ref, 0)))
+	if (err || (ref && stmk_size(tx, ref) < 0))
 		return tx->error;
-	return ref == place.name.ref ? 0 : rewrite(tx, &place, ref);
+	if (ref == place.name.ref)
+		return 0;
+	return place.start == place.end ? append(tx, &place, htole64(ref)) :
+					  rebind(tx, &place, htole64(ref));
 }

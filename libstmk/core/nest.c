@@ -24,9 +24,9 @@ static void leave(struct frame **running)
 	struct stmk_tx *tx = frame->tx;
 
 	if (frame->keep) {
-		stmk_changes_keep(&tx->changes, &frame->point);
+		stmk_changes_keep(&tx->changes, &tx->arena, &frame->point);
 	} else {
-		stmk_changes_undo(&tx->changes, &frame->point);
+		stmk_changes_undo(&tx->changes, &tx->arena, &frame->point);
 		if (!outlasts_body(tx->error))
 			stmk_tx_forgive(tx);
 		stmk_hooks_undo(tx, frame->nr_hooks);

@@ -84,8 +84,8 @@ int stmk_tx_peek(struct stmk_tx *tx, uint64_t ref, uint32_t *size)
 	return err ? stmk_tx_fail(tx, err) : 0;
 }
 
-/* Reads the object as this transaction has left it. */
-int stmk_tx_see(struct stmk_tx *tx, uint64_t ref, struct stmk_object *object)
+/* Reads the object as this transaction has left it. With @lend, the program gets the pointer. */
+int stmk_tx_see(struct stmk_tx *tx, uint64_t ref, bool lend, struct stmk_object *object)
 {
 	struct stmk_change *change = stmk_changes_find(&tx->changes, ref);
 	int err;
@@ -97,7 +97,8 @@ int stmk_tx_see(struct stmk_tx *tx, uint64_t ref, struct stmk_object *object)
 		if (err)
 			return err;
 	}
-	change->lent = true;
+	if (lend && !change->lent)
+		change->lent = STMK_LENT_TO_READ;
 	*object = (struct stmk_object){ change->data, change->size, 0 };
 	return 0;
 }
@@ -107,7 +108,7 @@ static __attribute__((noinline)) const void *read_slowly(struct stmk_tx *tx, stm
 {
 	struct stmk_object object;
 
-	if (stmk_tx_check_ref(tx, ref) || stmk_tx_see(tx, ref, &object) ||
+	if (stmk_tx_check_ref(tx, ref) || stmk_tx_see(tx, ref, true, &object) ||
 	    stmk_tx_check_size(tx, object.size, at_least))
 		return NULL;
 	if (size)
@@ -258,7 +259,10 @@ STMK_HOT int stmk_read_many(struct stmk_tx *tx, const stmk_ref *refs, size_t cou
 
 ssize_t stmk_size(struct stmk_tx *tx, stmk_ref ref)
 {
-	size_t size;
+	struct stmk_object object;
 
-	return stmk_read_whole(tx, ref, &size) ? (ssize_t)size : tx->error;
+	if (is_quick(tx, ref, &object) && likely(object.size))
+		return object.size;
+	return stmk_tx_check_ref(tx, ref) ?: stmk_tx_see(tx, ref, false, &object) ?:
+	       stmk_tx_check_size(tx, object.size, 0) ?: (ssize_t)object.size;
 }

@@ -8,7 +8,7 @@
 int stmk_tx_fetch(struct stmk_tx *tx, uint64_t ref, uint32_t flags, struct stmk_object *object);
 int stmk_tx_read(struct stmk_tx *tx, uint64_t ref, uint32_t flags, struct stmk_object *object);
 int stmk_tx_peek(struct stmk_tx *tx, uint64_t ref, uint32_t *size);
-int stmk_tx_see(struct stmk_tx *tx, uint64_t ref, struct stmk_object *object);
+int stmk_tx_see(struct stmk_tx *tx, uint64_t ref, bool lend, struct stmk_object *object);
 
 static inline bool stmk_is_quick(uint64_t ref, uint64_t count)
 {

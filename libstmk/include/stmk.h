@@ -163,6 +163,11 @@ ssize_t stmk_size(struct stmk_tx *tx, stmk_ref ref);
 /* A new object of @size zero bytes; it exists only if the transaction commits. */
 void *stmk_alloc(struct stmk_tx *tx, size_t size, stmk_ref *ref);
 int stmk_free(struct stmk_tx *tx, stmk_ref ref);
+/*
+ * Gives up all the pointers to the object that the transaction has had so far. Its private copy
+ * still counts, but the memory may be used again once stmk_write() or stmk_free() replaces it.
+ */
+void stmk_release(struct stmk_tx *tx, stmk_ref ref);
 
 /* Names. An unbound name looks up as STMK_NULL; binding STMK_NULL removes a name. */
 int stmk_lookup(struct stmk_tx *tx, const char *name, stmk_ref *ref);

@@ -114,7 +114,7 @@ int stmk_publish(struct stmk_tx *tx, stmk_ref ref)
 	if (!change || change->op == STMK_OP_NONE)
 		return stmk_tx_fail(tx, -EINVAL);
 	/* An add or a free has no value to offer. */
-	if (tx->mode != STMK_TX_FORWARD || !change->data)
+	if (tx->mode != STMK_TX_FORWARD || change->op == STMK_OP_ADD || !change->data)
 		return 0;
 	return offer(tx, ref, change->data, change->size);
 }

@@ -15,12 +15,14 @@ struct state {
 	size_t stack_size;
 	struct stmk_chunk *chunk;
 	size_t chunk_used;
+	void **freed;
 	size_t nr_changes;
 	size_t nr_saved;
 	size_t nr_contents;
 	size_t nr_locals;
 	uint64_t filter;
 	uint64_t frame;
+	size_t floor;
 	uint64_t wait_deadline;
 	struct stmk_mark mark;
 	unsigned int depth;
@@ -107,12 +109,14 @@ static void keep(void *arg, const char *sp)
 		.stack_size = points->stack.top - sp,
 		.chunk = tx->arena.newest,
 		.chunk_used = tx->arena.newest ? tx->arena.newest->used : 0,
+		.freed = tx->arena.freed,
 		.nr_changes = tx->changes.all.len,
 		.nr_saved = tx->changes.saved.len,
 		.nr_contents = tx->changes.contents.len,
 		.nr_locals = tx->locals.all.len,
 		.filter = tx->changes.filter,
 		.frame = tx->changes.frame,
+		.floor = tx->changes.floor,
 		.wait_deadline = tx->nest.wait_deadline,
 		.mark = tx->nest.mark,
 		.depth = tx->nest.depth,
@@ -177,11 +181,13 @@ void stmk_checkpoint_restore(struct stmk_tx *tx, const struct stmk_checkpoints *
 	stmk_arena_cut(&tx->arena, state.chunk);
 	if (state.chunk)
 		state.chunk->used = state.chunk_used;
+	tx->arena.freed = state.freed;
 	changes->all.len = state.nr_changes;
 	changes->saved.len = state.nr_saved;
 	changes->contents.len = state.nr_contents;
 	changes->filter = state.filter;
 	changes->frame = state.frame;
+	changes->floor = state.floor;
 	transfer(tx, RESTORE, copy, sizeof(state) + state.stack_size);
 	stmk_index_empty(&changes->index);
 	stmk_changes_reindex(changes);
