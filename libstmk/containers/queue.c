@@ -4,7 +4,7 @@
  *
  * A push fills the empty cell at the tail and adds another; a pop frees the cell at the
  * head. While there is an item they touch nothing in common, and a pop that waits for
- * one has read just the cell that the next push writes.
+ * one has read just the cell that the next push writes. Those that wait at one end take turns.
  */
 #include <stmk_queue.h>
 
@@ -88,6 +88,14 @@ int stmk_queue_open(struct stmk_region *region, const char *name, uint64_t capac
 	return stmk__container_open(region, name, QUEUE_MAGIC, stmk_queue_create, capacity, queue);
 }
 
+/* Gives @err for a call that cannot go on until @end or @other has changed. */
+static int blocked(struct stmk_tx *tx, stmk_ref end, stmk_ref other, int err)
+{
+	const stmk_ref refs[] = { end, other };
+
+	return stmk_take_turns(tx, refs, 2, 0) ?: err;
+}
+
 /*
  * Checks that the queue is not full. Reading the head conflicts with pops, so it does that only
  * when the room that an earlier push saw there has been used up.
@@ -106,7 +114,9 @@ static int find_room(struct stmk_tx *tx, const struct container *queue, struct q
 	if (tail->count - head.count > capacity)
 		return -EUCLEAN;
 	tail->pops_seen = head.count;
-	return tail->count - head.count < capacity ? 0 : -ENOBUFS;
+	if (tail->count - head.count < capacity)
+		return 0;
+	return blocked(tx, queue->queue.tail, queue->queue.head, -ENOBUFS);
 }
 
 int stmk_queue_try_push(struct stmk_tx *tx, stmk_ref queue, const void *value, size_t value_size)
@@ -179,6 +189,8 @@ static int take(struct stmk_tx *tx, stmk_ref queue, struct stmk_item *item, bool
 		err = read_end(tx, container.queue.head, QUEUE_HEAD_MAGIC, &head);
 	if (!err)
 		err = read_first(tx, &head, &cell, &field);
+	if (err == -ENOENT && pop)
+		return blocked(tx, container.queue.head, head.cell, err);
 	if (!err && item) {
 		*item = (struct stmk_item) { .value_size = cell.value_size };
 		err = field_read(tx, field, cell.value_size, &item->value);

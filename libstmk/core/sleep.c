@@ -87,7 +87,15 @@ int stmk_tx_stop_waiting(struct stmk_tx *tx)
 {
 	struct stmk_abort_args args = { .slot = tx->slot.id };
 
+	tx->sleep.has_turn = false;
 	return stmk_tx_call(tx, STMK_IOC_ABORT, &args);
+}
+
+/* With no transaction live, lets the next sleeper in line have the turn, if this handle has it. */
+void stmk_tx_pass_turn(struct stmk_tx *tx)
+{
+	if (tx->sleep.has_turn)
+		stmk_tx_stop_waiting(tx);
 }
 
 int stmk_tx_stop_polling(struct stmk_tx *tx)

@@ -59,6 +59,8 @@ static inline void begun(struct stmk_tx *tx, uint32_t mode, uint32_t terms, uint
 	tx->began = stamp;
 	tx->nest.wait_deadline = STMK_NO_DEADLINE;
 	tx->supply.taken = 0;
+	tx->sleep.reads_merged = false;
+	tx->sleep.turns.len = 0;
 	stmk_tx_forgive(tx);
 	stmk_record_begun(tx->recorder, mode, stamp);
 }
@@ -158,12 +160,13 @@ STMK_HOT void stmk_tx_end(struct stmk_tx *tx, bool committed, bool kernel_knows)
 		stmk_record_release(tx->recorder);
 		if (likely(!tx->by_kernel && !tx->leased))
 			stmk_view_end(&tx->view);
-		else if (!kernel_knows)
+		if (!kernel_knows && unlikely(tx->by_kernel || tx->leased || tx->sleep.has_turn))
 			stmk_tx_call(tx, STMK_IOC_ABORT, &args);
 		stmk_record_ended(tx->recorder, committed);
 	}
 	tx->live = false;
 	tx->leased = false;
+	tx->sleep.has_turn = false;
 	tx->wrote = tx->changes.all.len;
 	tx->quick = (struct stmk_quick){};
 	if (unlikely(tx->ops))

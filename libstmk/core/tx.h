@@ -71,6 +71,8 @@ static inline bool stmk_tx_commit_quickly(struct stmk_tx *tx)
 	if (!(tx->quick.snapshot | tx->quick.yielding) &&
 	    (!tx->quick.logged || tx->changes.all.len || tx->leased))
 		return false;
+	if (unlikely(tx->sleep.has_turn))
+		return false;
 	stmk_view_end(&tx->view);
 	tx->live = false;
 	tx->wrote = false;

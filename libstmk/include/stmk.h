@@ -189,6 +189,16 @@ int stmk_wait(struct stmk_tx *tx, uint64_t deadline_ns);
  * until the handle's next transaction. It belongs to the handle: do not close it.
  */
 int stmk_wait_fd(struct stmk_tx *tx);
+
+#define STMK_TURN_OBJECTS 7
+
+/*
+ * Says that the objects at @refs, each just read once, show a condition to be false that many
+ * wait for and one can use up, such as a queue having an item. If the transaction then sleeps,
+ * a change to them wakes those with the same @refs[0] and @condition one at a time, until one
+ * finds it false again. No wake-up is lost, whatever the woken one does.
+ */
+int stmk_take_turns(struct stmk_tx *tx, const stmk_ref *refs, size_t count, uint32_t condition);
 /* Runs @first; if it retries, undoes it and runs @second; if both retry, waits on both. */
 int stmk_or_else(struct stmk_tx *tx, stmk_body *first, stmk_body *second, void *arg);
 /*

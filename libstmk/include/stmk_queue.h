@@ -22,7 +22,8 @@ int stmk_queue_open(struct stmk_region *region, const char *name, uint64_t capac
 
 /*
  * If the queue is full, or empty, these give what stmk_retry() gives. The body returns
- * that like any error, and runs again when the queue has changed.
+ * that like any error, and runs again when the queue has changed. Sleepers are woken
+ * one at a time, oldest first.
  */
 int stmk_queue_push(struct stmk_tx *tx, stmk_ref queue, const void *value, size_t value_size);
 int stmk_queue_pop(struct stmk_tx *tx, stmk_ref queue, struct stmk_item *item);

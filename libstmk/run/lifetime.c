@@ -49,6 +49,7 @@ void stmk_tx_empty(struct stmk_tx *tx)
 	stmk_arena_destroy(&tx->arena);
 	stmk_plain_destroy(&tx->copies);
 	free(tx->hooks.all.at);
+	free(tx->sleep.turns.at);
 	free(tx->request.writes.at);
 	free(tx->locals.all.at);
 	free(tx->locals.initial.at);

@@ -147,8 +147,10 @@ static STMK_HOT STMK_CALLS_BODY int run_loop(struct stmk_tx *tx, unsigned int mo
 		/* A hook has begun a transaction on the caller's own handle, and left it open. */
 		if (tx->live)
 			return -EBUSY;
-		if (deadline_ns != STMK_NO_DEADLINE && stmk_now() >= deadline_ns)
+		if (deadline_ns != STMK_NO_DEADLINE && stmk_now() >= deadline_ns) {
+			stmk_tx_pass_turn(tx);
 			return -ETIMEDOUT;
+		}
 	}
 }
 

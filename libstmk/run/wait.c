@@ -30,6 +30,19 @@ int stmk_retry(struct stmk_tx *tx)
 	return stmk_tx_fail(tx, -EAGAIN);
 }
 
+static int call_wait(struct stmk_tx *tx, struct stmk_wait_args *args)
+{
+	struct stmk_wait_turns_args in_turn = {
+		.wait = *args,
+		.turns = (uintptr_t)tx->sleep.turns.at,
+		.nr_turns = tx->sleep.turns.len,
+	};
+	int err = in_turn.nr_turns ? stmk_tx_call(tx, STMK_IOC_WAIT_TURNS, &in_turn) : -ENOTTY;
+
+	/* An older module has no turns. */
+	return err == -ENOTTY ? stmk_tx_call(tx, STMK_IOC_WAIT, args) : err;
+}
+
 /* Ends the transaction and starts its wait, with one ioctl. */
 static int start_waiting(struct stmk_tx *tx, struct stmk_wait_args *args)
 {
@@ -45,7 +58,7 @@ static int start_waiting(struct stmk_tx *tx, struct stmk_wait_args *args)
 	/* If this fails because the transaction is doomed, the engine will not let it sleep. */
 	settled = stmk_mode_has(tx, before_wait) ? tx->ops->before_wait(tx) : 0;
 	stmk_record_release(tx->recorder);
-	err = stmk_tx_call(tx, STMK_IOC_WAIT, args);
+	err = call_wait(tx, args);
 	stmk_tx_end(tx, false, !err || was_cut_short(err));
 	return err ?: settled == -EINTR || settled == -ECANCELED ? settled : 0;
 }
@@ -54,7 +67,7 @@ static int start_waiting(struct stmk_tx *tx, struct stmk_wait_args *args)
 int stmk_tx_wait(struct stmk_tx *tx, uint64_t deadline)
 {
 	struct stmk_wait_args args = { .slot = tx->slot.id };
-	bool hooks = tx->hooks.all.len;
+	bool hooks = tx->hooks.all.len, in_line = tx->sleep.turns.len;
 	int err;
 
 	STMK_TX_HOLD(tx);
@@ -73,11 +86,14 @@ int stmk_tx_wait(struct stmk_tx *tx, uint64_t deadline)
 		err = stmk_tx_call(tx, STMK_IOC_WAIT, &args);
 	while (stmk_tx_sleeps_on(tx, err))
 		err = stmk_tx_call(tx, STMK_IOC_WAIT, &args);
+	tx->sleep.has_turn = in_line && !err;
 	if (was_cut_short(err))
 		stmk_tx_stop_waiting(tx);
 	/* A body that retries on busy objects might never get as far as a sleep. */
-	if (!err && stmk_tx_waits(tx) == STMK_WAITS_CANCELLED)
+	if (!err && stmk_tx_waits(tx) == STMK_WAITS_CANCELLED) {
+		stmk_tx_pass_turn(tx);
 		return -ECANCELED;
+	}
 	return err;
 }
 
@@ -106,6 +122,7 @@ int stmk_wait_fd(struct stmk_tx *tx)
 	args.eventfd = tx->sleep.eventfd;
 	err = start_waiting(tx, &args);
 	tx->sleep.polling |= !err;
+	tx->sleep.has_turn |= !err && tx->sleep.turns.len;
 	stmk_tx_run_hooks(tx, false);
 	return err ?: tx->region ? args.eventfd : -EBADF;
 }

@@ -68,6 +68,7 @@ static int renew(struct stmk_tx *tx)
 		return -ETIMEDOUT;
 	err = begin_heir(tx);
 	tx->supply.taken = taken;
+	tx->sleep.reads_merged = true;
 	return err;
 }
 

@@ -83,6 +83,7 @@ static unsigned long work_of(unsigned int count, unsigned int rounds, bool sleep
 		test_must(poll(&ready, 1, 0) != sleeps, "it wakes");
 	}
 	work = (probe_work - work) / rounds;
+	test_must(!work, "the engine is probed");
 	disperse(&crowd);
 	return work;
 }
