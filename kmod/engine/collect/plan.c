@@ -13,6 +13,9 @@
 #include "plan.h"
 #include "shelf.h"
 
+/* The nodes and edges that one plan's walks may pass, with the gate closed. */
+#define PLAN_STEPS	STMK_TUNABLE(262144, steps)
+
 enum keeper_kind { AS_OF, FOLLOWERS, READS, BLIND, GRAPH };
 
 /* A collection must not fail for want of memory, so each new slot reserves its part here. */
@@ -98,7 +101,7 @@ static bool fill_bits(struct stmk_engine *engine, const struct stmk_walk *walk,
 static void keep_for_laggard(struct stmk_slot *slot, u64 *steps)
 {
 	struct stmk_plan *plan = &slot->engine->collector.plan;
-	bool afford = *steps < STMK_BUDGET_STEPS;
+	bool afford = *steps < PLAN_STEPS;
 	struct stmk_followers followers;
 	struct stmk_walk walk;
 	u64 count;

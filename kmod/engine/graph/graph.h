@@ -20,7 +20,7 @@
 #define STMK_BUDGET_SHARE	8
 /* A live transaction's first reads are kept whatever the shares, and may use the headroom. */
 #define STMK_FEW_READS		64
-/* For one search for a commit's place, and for one collection's walks, in nodes and edges. */
+/* For one search for a commit's place, in nodes and edges. */
 #define STMK_BUDGET_STEPS	STMK_TUNABLE(SZ_4M, steps)
 
 #define STMK_NODE_LIVE		BIT(0)

@@ -18,8 +18,13 @@
 #define WRITERS_SHARE	2
 #define READERS_SHARE	4
 #define CLAIMED_SHARE	16
-/* Once a look has added this many reads, it freezes whoever can do without theirs. */
+/*
+ * Once a look has added this many reads, it freezes the transactions that only read or that
+ * yield, so as not to keep the gate closed for long. Others may lose their work by that, so it
+ * is much later that they are frozen too.
+ */
 #define LOOK_READS	STMK_TUNABLE(65536, look_reads)
+#define LOOK_READS_MAX	(16 * LOOK_READS)
 
 /* Makes the look strict if @err says that something did not fit. */
 static void must(struct stmk_look *look, int err)
@@ -66,12 +71,12 @@ static int check_share(const struct stmk_look *look, const struct stmk_slot *slo
 	const struct stmk_engine *engine = look->engine;
 	const struct stmk_node *tx = slot->tracked.node;
 	bool reader = tx->mode == STMK_TX_READ_ONLY;
+	bool spare = reader || slot->yielding.terms & STMK_YIELDS;
 	u64 reads = stmk_store_max_bytes(&engine->store) / sizeof(struct stmk_reader);
 
 	if (!count || tx->limit != STMK_NEVER || tx->nr_reads + count <= STMK_FEW_READS)
 		return 0;
-	if (look->reads >= LOOK_READS && !slot->yielding.times &&
-	    (reader || slot->yielding.terms & STMK_YIELDS))
+	if (!slot->yielding.times && look->reads >= (spare ? LOOK_READS : LOOK_READS_MAX))
 		return -EAGAIN;
 	if (look->claimed && !slot->yielding.times)
 		reads /= CLAIMED_SHARE;

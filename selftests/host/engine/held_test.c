@@ -169,4 +169,28 @@ TEST(a_commit_sweeps_only_part_of_a_long_list)
 	stmk_close(region);
 }
 
+/* Readers whose logs no look has seen. Those beyond the budget go on as snapshots. */
+TEST(a_look_takes_in_only_so_many_reads)
+{
+	enum { READERS = 20, READS = 1000 };
+	struct stmk_region *region = test_region_open(NULL);
+	struct stmk_tx *readers[READERS];
+
+	probe.look_reads = 3 * READS;
+	counters_new(region, refs, READS + 1, 0);
+	for (int i = 0; i < READERS; i++) {
+		readers[i] = test_tx_open(region);
+		ASSERT_EQ(0, stmk_begin(readers[i], STMK_READ_ONLY));
+		for (int j = 0; j < READS; j++)
+			counter_read(readers[i], refs[j]);
+	}
+	EXPECT_GT(4 * READS * 32, test_region_settle(region).bytes_held);
+	counter_bump(region, refs[0], 1);
+	for (int i = 0; i < READERS; i++) {
+		EXPECT_EQ(0, counter_read(readers[i], refs[0]));
+		stmk_tx_close(readers[i]);
+	}
+	stmk_close(region);
+}
+
 TEST_HARNESS_MAIN

@@ -132,8 +132,8 @@ static void put_holder_row(const char *region, const struct stmk_holder_record *
 	static bool headed;
 
 	if (!headed)
-		printf("%7s %-15s %7s %7s %8s %7s %7s %7s %9s REGION\n", "PID", "COMMAND", "HANDLES",
-		       "HELD", "VERSIONS", "READS", "NODES", "REFS", "FORWARDED");
+		printf("%7s %-15s %7s %7s %8s %7s %7s %7s %9s REGION\n", "PID", "COMMAND",
+		       "HANDLES", "HELD", "VERSIONS", "READS", "NODES", "REFS", "FORWARDED");
 	headed = true;
 	put_process(holder->pid);
 	printf(" %7u %7s %8s %7s %7s %7s %9s ", holder->handles, bytes_word(holder->bytes).text,
