@@ -153,6 +153,20 @@ TEST_F(room, so_does_one_in_a_region_that_is_full)
 	EXPECT_EQ(1, self->attempts);
 }
 
+TEST_F(room, a_frozen_scan_keeps_what_it_reads_afterwards)
+{
+	bool firm = !mode_writes(variant->mode) || variant->mode == STMK_REORDER;
+	const void *item;
+	int evicted;
+
+	cache_fill(&cache);
+	start_scans(self, variant->mode, 1);
+	item = stmk_read(self->scans[0], cache_ref(&cache, 0), CACHE_ITEM_BYTES);
+	evicted = cache_turn_over(&cache, 20);
+	EXPECT_TRUE(firm ? evicted == -ENOSPC : evicted >= 0 && evicted <= 20 + SLACK);
+	EXPECT_TRUE(cache_item_is_whole(item, 0));
+}
+
 FIXTURE(writer) {
 	fixture_t room;
 };

@@ -4,6 +4,7 @@
  * here by turning the cache over itself, so the tests choose where. module/crashes stops processes.
  */
 #include <errno.h>
+#include <sched.h>
 
 #include <kselftest_harness.h>
 #include <stmk.h>
@@ -271,6 +272,75 @@ TEST_F(stalled, a_slow_scan_finishes_beside_a_busy_cache)
 	cache.tx = own;
 	EXPECT_LT(0, race->puts);
 	EXPECT_GE(race->puts + SLACK, race->reader.evicted);
+}
+
+#define AUDITED		600
+#define AUDITORS	12
+#define TELLERS		3
+
+/* Adds the counters up only once it has pointers to all, and has let others run. */
+static int audit(struct stmk_tx *tx, void *arg)
+{
+	const int64_t *values[AUDITED];
+	struct race *race = arg;
+	int64_t sum = 0;
+
+	pace_inc(race->reader.attempts);
+	for (int i = 0; i < AUDITED; i++) {
+		if (i % 256 == 100)
+			sched_yield();
+		values[i] = stmk_read(tx, refs[i], sizeof(int64_t));
+		if (!values[i])
+			return stmk_error(tx);
+	}
+	sched_yield();
+	for (int i = 0; i < AUDITED; i++)
+		sum += *values[i];
+	return sum == AUDITED ? 0 : -EDOM;
+}
+
+static int move(struct stmk_tx *tx, void *random)
+{
+	counter_step(tx, refs[test_below(random, AUDITED)], -1);
+	return counter_step(tx, refs[test_below(random, AUDITED)], 1);
+}
+
+static int audit_move_or_put(unsigned int id, void *arg)
+{
+	struct race *race = arg;
+	struct stmk_region *region = race->reader.region;
+	uint64_t random = test_seed() + id;
+	int ret = 0;
+
+	if (id < AUDITORS) {
+		for (int i = 0; i < QUIET_RUNS + 30 && !ret; i++)
+			ret = stmk_run(region, STMK_AUTO, audit, race);
+		pace_inc(race->scans);
+		return ret;
+	}
+	if (id == AUDITORS)
+		cache.tx = test_tx_open(region);
+	while (pace_get(race->scans) < AUDITORS && ret >= 0) {
+		ret = id == AUDITORS ? cache_turn_over(&cache, 1) :
+				       stmk_run(region, STMK_AUTO, move, &random);
+		sched_yield();
+	}
+	if (id == AUDITORS)
+		cache_close(&cache);
+	return ret < 0 ? ret : 0;
+}
+
+TEST_F(stalled, audits_that_are_revoked_at_any_moment_see_no_wrong_sum)
+{
+	struct race *race = workers_shared(sizeof(*race));
+	struct stmk_tx *own = cache.tx;
+
+	test_seed();
+	cache_fill(&cache);
+	race->reader = self->reader;
+	EXPECT_EQ(0, workers_run(AUDITORS + 1 + TELLERS, audit_move_or_put, race));
+	cache.tx = own;
+	printf("# %d attempts for %d audits\n", race->reader.attempts, AUDITORS * (QUIET_RUNS + 30));
 }
 
 TEST_HARNESS_MAIN
