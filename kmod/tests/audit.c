@@ -196,7 +196,7 @@ static void count_line(const struct stmk_tree_node *node, struct tally *tally)
 		watches += is_set(&line->watches[i]);
 	tally->watches += watches;
 	/* It is watching, or else calling or called. Otherwise its sleepers would be lost. */
-	require(!watches != list_empty(&line->link));
+	require(watches ? list_empty(&line->link) : !list_empty(&line->link));
 	if (line->called)
 		require(!watches && line->called->line == line &&
 			line->called->slot->sleeper.state == STMK_SLEEPER_WOKEN);

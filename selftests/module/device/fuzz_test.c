@@ -216,7 +216,12 @@ static void *scribble(void *random)
 static int run_round(unsigned int id, void *seed)
 {
 	struct calls_host host = {
-		open_slot, close_slot, do_ioctl, do_other, bad_address, eventfd(0, EFD_NONBLOCK),
+		.open = open_slot,
+		.close = close_slot,
+		.ioctl = do_ioctl,
+		.other = do_other,
+		.bad_address = bad_address,
+		.eventfd = eventfd(0, EFD_NONBLOCK),
 	};
 	uint64_t random = *(uint64_t *)seed + id;
 	uint8_t bytes[ROUND_BYTES];
