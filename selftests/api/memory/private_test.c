@@ -175,6 +175,42 @@ BOUNDED(reading_the_same_version, ROUNDS)
 	return stmk_read(tx, job->ref, LARGEST) ? 0 : stmk_error(tx);
 }
 
+/* The program still has these pointers, so their memory must not serve anything else. */
+static int keep_pointers(struct stmk_tx *tx, void *arg)
+{
+	struct job *job = arg;
+	struct stmk_item popped[2];
+	char *dead, *stale;
+	stmk_ref ref;
+	int err = repeat(tx, job);
+
+	for (int i = 0; i < 2; i++)
+		err = err ?: stmk_queue_push(tx, job->queue, bytes, i ? 1000 : 20) ?:
+		      stmk_queue_pop(tx, job->queue, &popped[i]);
+	dead = stmk_alloc(tx, 1000, &ref);
+	stale = stmk_modify(tx, job->ref, 1);
+	if (err || !dead || !stale)
+		return err ?: stmk_error(tx);
+	memcpy(dead, bytes, 1000);
+	stmk_free(tx, ref);
+	for (size_t size = 1; size < 1200; size++) {
+		stmk_write(tx, job->ref, bytes + 1, size);
+		*stale = 0;
+		if (stmk_queue_push(tx, job->queue, bytes + 1, size) ||
+		    *(const char *)stmk_read(tx, job->ref, 1) != bytes[1])
+			return -EUCLEAN;
+	}
+	return memcmp(dead, bytes, 1000) || memcmp(popped[0].value, bytes, 20) ||
+	       memcmp(popped[1].value, bytes, 1000) ? -EUCLEAN : 0;
+}
+
+TEST_F(private, pointers_stay_valid_while_memory_is_reused)
+{
+	self->job.step = growing_a_value_in_a_map_body;
+	self->job.rounds = ROUNDS;
+	EXPECT_EQ(0, stmk_run(self->job.region, variant->mode, keep_pointers, &self->job));
+}
+
 static int bind_one(struct stmk_tx *tx, void *arg)
 {
 	struct job *job = arg;
