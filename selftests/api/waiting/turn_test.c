@@ -27,7 +27,7 @@ struct pool {
 	struct stmk_region *region;
 	unsigned int mode;
 	stmk_ref queue, other, flag;
-	stmk_body *work;
+	stmk_body *work, *first_work;
 	enum fault fault;
 	unsigned int runs, done, started;
 	bool stalled, go_on;
@@ -222,15 +222,21 @@ static int go_first(unsigned int id __attribute__((unused)), void *arg)
 	struct pool *pool = arg;
 
 	pace_set(pool->tids[CROWD], gettid());
-	return stmk_run(pool->region, STMK_RESTART, misbehave, pool);
+	return stmk_run(pool->region, STMK_RESTART, pool->first_work, pool);
+}
+
+static void start_first(struct pool *pool, stmk_body *work)
+{
+	pool->first_work = work;
+	pool->first = workers_start(1, go_first, pool);
+	test_must(!pace_await(pace_get(pool->tids[CROWD]) && pace_is_asleep(pool->tids[CROWD])),
+		  "sleeping");
 }
 
 static bool job_is_done_despite(struct pool *pool, enum fault fault)
 {
 	pool->fault = fault;
-	pool->first = workers_start(1, go_first, pool);
-	test_must(!pace_await(pace_get(pool->tids[CROWD]) && pace_is_asleep(pool->tids[CROWD])),
-		  "sleeping");
+	start_first(pool, misbehave);
 	gather(pool, serve, pop);
 	test_must(stmk_run(pool->region, STMK_RESTART, push, pool), "push");
 	return pace_await(pace_get(pool->done) == 1);
@@ -343,18 +349,22 @@ static int give_one(struct stmk_tx *tx, void *pool)
 	return counter_step(tx, ((struct pool *)pool)->other, 1);
 }
 
+static int take_two(struct stmk_tx *tx, void *arg)
+{
+	struct pool *pool = arg;
+
+	return counter_read(tx, pool->flag) ? STOP : take_units(tx, pool, 2);
+}
+
+/* If the greedy one were in the same line, it would end the calls by joining again. */
 TEST_F(turn, a_program_can_use_them_for_its_own_objects)
 {
 	struct pool *pool = self->pool;
-	struct stmk_tx *greedy = test_tx_open(pool->region);
 
 	pool->other = counter_new(pool->region, 0);
+	start_first(pool, take_two);
 	gather(pool, serve, take_one);
-	ASSERT_EQ(0, stmk_begin(greedy, STMK_RESTART));
-	ASSERT_EQ(-EAGAIN, take_units(greedy, pool, 2));
-	ASSERT_LE(0, stmk_wait_fd(greedy));
 	EXPECT_GE(RUNS_PER_JOB, runs_per_job(pool, give_one));
-	stmk_tx_close(greedy);
 }
 
 TEST(bad_arguments_are_refused)
