@@ -63,7 +63,7 @@ static int touch(struct stmk_tx *tx, uint64_t ref, struct stmk_change **change)
  * Gives the change a new block with at least @room bytes, and no contents yet. The caller
  * retires the old one once it has taken what it needs from there.
  */
-static int give_block(struct stmk_tx *tx, struct stmk_change *change, size_t room)
+static inline int give_block(struct stmk_tx *tx, struct stmk_change *change, size_t room)
 {
 	void *data = stmk_arena_get(&tx->arena, &room);
 
@@ -256,18 +256,16 @@ static int make_room_for_add(struct stmk_tx *tx, struct stmk_change **full)
 	int err;
 
 	stmk_change_merge_adds(change);
-	if (change->room && change->size <= change->room / 2)
+	if (change->size <= change->room / 2)
 		return 0;
 	/* No commit can carry so many, so the object will have to be read in any case. */
 	if (stmk_change_nr_adds(change) >= STMK_WRITES_MAX)
 		return stmk_tx_copy(tx, change->ref, 0, full);
 	old = *change;
-	err = give_block(tx, change, 2 * (change->size ?: sizeof(struct stmk_addend)));
+	err = give_block(tx, change, 2 * change->size);
 	if (err)
 		return err;
-	if (old.size)
-		memcpy(change->data, old.data, old.size);
-	change->op = STMK_OP_ADD;
+	memcpy(change->data, old.data, old.size);
 	retire(tx, change, &old);
 	return 0;
 }
@@ -283,13 +281,16 @@ int stmk_add(struct stmk_tx *tx, stmk_ref ref, size_t offset, int64_t delta)
 	err = err ?: touch(tx, ref, &change);
 	if (err)
 		return err;
-	if (!is_whole(change)) {
+	if (change->op == STMK_OP_NONE) {
+		err = give_block(tx, change, 2 * sizeof(add));
+		change->op = err ? STMK_OP_NONE : STMK_OP_ADD;
+	} else if (change->op == STMK_OP_ADD) {
 		if (stmk_adds_join_recent(change->data, stmk_change_nr_adds(change), add))
 			return 0;
 		err = change->size < change->room ? 0 : make_room_for_add(tx, &change);
-		if (err)
-			return err;
 	}
+	if (err)
+		return err;
 	if (change->op == STMK_OP_ADD) {
 		memcpy(change->data + change->size, &add, sizeof(add));
 		change->size += sizeof(add);
