@@ -66,7 +66,9 @@ static bool wake_long_sleepers(const struct stmk_need *need)
 		return false;
 	stmk_for_each_slot(slot, engine)
 		if (slot->sleeper.node)
-			stmk_wake_slot(slot, true);
+			list_move_tail(&slot->to_wake, &engine->slots.to_wake);
+	if (stmk_wake_some(engine))
+		stmk_wake_rest(engine);
 	return true;
 }
 

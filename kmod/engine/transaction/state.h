@@ -59,7 +59,7 @@ struct stmk_gate {
  * struct stmk_slots - a region's slots
  * @all:       the open ones, and the closed ones that no look has drained yet
  * @by_id:     the same by number, with NULL where a number is free
- * @to_wake:   those that wait for a change which the commit under way makes
+ * @to_wake:   sleepers that are due to be woken, by a commit or for the room that they take
  * @nr_open:   how many are open, for members that may only read and for the others
  * @nr_closed: how many are closed
  */
