@@ -164,6 +164,21 @@ static void keep_for_slot(struct stmk_slot *slot, u64 *steps)
 	}
 }
 
+/* The earliest commit that can have overwritten a version which the finished @plan keeps. */
+static u64 first_kept(const struct stmk_plan *plan)
+{
+	u64 from = min(plan->clock + 1, plan->blind_from);
+	u32 i;
+
+	if (plan->reads)
+		return 0;
+	if (plan->stamps.len)
+		from = min(from, plan->stamps.at[0] + 1);
+	for (i = 0; i < plan->followers.len; i++)
+		from = min(from, plan->followers.at[i].window.from);
+	return from;
+}
+
 /* A sweep must be started before the lock is dropped. */
 void stmk_plan_make(struct stmk_look *look)
 {
@@ -190,6 +205,7 @@ void stmk_plan_make(struct stmk_look *look)
 		if (!slot->closed)
 			keep_for_slot(slot, &steps);
 	sort(plan->stamps.at, plan->stamps.len, sizeof(u64), compare_stamps, NULL);
+	plan->keeps_from = first_kept(plan);
 }
 
 /*
@@ -269,11 +285,9 @@ static u64 find_reader(const struct stmk_engine *engine, u64 ref, u64 stamp, u64
 	return STMK_KEEPER_NONE;
 }
 
-/*
- * The reason to keep @ref's version with @stamp, which lies directly under the one with @above.
- * Any work that grows with the number of transactions is taken from *@budget.
- */
-u64 stmk_plan_keeper(const struct stmk_engine *engine, u64 ref, u64 stamp, u64 above, s64 *budget)
+/* The slow part of stmk_plan_keeper(). */
+u64 __stmk_plan_keeper(const struct stmk_engine *engine, u64 ref, u64 stamp, u64 above,
+		       s64 *budget)
 {
 	const struct stmk_plan *plan = &engine->collector.plan;
 	u64 as_of;

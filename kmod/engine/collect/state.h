@@ -27,6 +27,7 @@ struct stmk_followers {
  * struct stmk_plan - which old versions the live transactions needed at one look
  * @clock:      the clock then. Whatever was overwritten later is kept.
  * @blind_from: a commit in the past may need anything that was overwritten since this stamp
+ * @keeps_from: only a footprint can keep a version that was overwritten before this stamp
  * @stamps:     in order. The version that was the latest at each of them is kept.
  * @followers:  the laggards that no single stamp describes
  * @bits:       the bitmaps of @followers
@@ -38,6 +39,7 @@ struct stmk_followers {
 struct stmk_plan {
 	u64 clock;
 	u64 blind_from;
+	u64 keeps_from;
 	STMK_DECLARE_VEC(u64, stamps);
 	STMK_DECLARE_VEC(struct stmk_followers, followers);
 	STMK_DECLARE_VEC(unsigned long, bits);

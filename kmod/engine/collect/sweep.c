@@ -28,15 +28,28 @@ struct step {
 	} unlinked[128];
 };
 
+/**
+ * struct found - an object that has been looked up ahead of its turn, in the same step
+ * @entry:  its entry in the table, or NULL if the object had gone
+ * @latest: its latest version
+ *
+ * An object may be listed twice, so the step may have forgotten it by its turn. Its entry is
+ * then 0, and can still be read, because no page is given back during a step.
+ */
+struct found {
+	const u64 *entry;
+	struct stmk_version *latest;
+};
+
 static void free_unlinked(struct step *step)
 {
-	u32 i;
+	struct stmk_heap *heap = &step->engine->heap;
+	u32 count = step->nr_unlinked, i;
 
-	if (step->nr_unlinked)
+	if (count)
 		stmk_gate_reuse(step->engine);
-	for (i = 0; i < step->nr_unlinked; i++)
-		stmk_heap_free(&step->engine->heap, step->unlinked[i].cell,
-			       step->unlinked[i].bytes);
+	for (i = 0; i < count; i++)
+		stmk_heap_free(heap, step->unlinked[i].cell, step->unlinked[i].bytes);
 	step->nr_unlinked = 0;
 }
 
@@ -85,12 +98,12 @@ static void forget(struct step *step, u32 index, u32 cell, u64 stamp)
  * Returns false if the budget ran out in the middle of the object's list. Only a sweep frees
  * versions, so the next step can go on under the last one that this step has kept.
  */
-static bool sweep_object(struct step *step, u32 index)
+static bool sweep_object(struct step *step, u32 index, const struct found *found)
 {
 	struct stmk_engine *engine = step->engine;
 	struct stmk_sweep *sweep = &engine->collector.sweep;
 	const struct stmk_store *store = &engine->store;
-	u64 entry = stmk_old_entry(&engine->table, index), above, stamp, keeper;
+	u64 entry = found->entry ? *found->entry : 0, above, stamp, keeper;
 	u32 kept = sweep->under ?: lower_32_bits(entry), cell, older;
 	struct stmk_version *last, *version;
 
@@ -98,8 +111,8 @@ static bool sweep_object(struct step *step, u32 index)
 	if (!entry)
 		return true;
 	step->listed = 0;
+	last = unlikely(sweep->under) ? stmk_version(store, kept) : found->latest;
 	sweep->under = 0;
-	last = stmk_version(store, kept);
 	for (above = last->stamp, cell = last->older; cell; above = stamp, cell = older) {
 		version = stmk_version(store, cell);
 		stamp = version->stamp;
@@ -152,25 +165,27 @@ static void end_sweep(struct stmk_engine *engine)
 }
 
 /* Each object costs three dependent cache misses. Take each of the three for many at once. */
-static void prefetch_objects(struct stmk_engine *engine, const u32 *indexes, u32 count)
+static void find_objects(struct stmk_engine *engine, const u32 *indexes, u32 count,
+			 struct found *found)
 {
 	const struct stmk_store *store = &engine->store;
-	const struct stmk_version *latest[SWEEP_AHEAD];
-	u32 i, found = 0;
-	u64 entry;
+	struct found *f, *end = found + count;
 
-	for (i = 0; i < count; i++)
-		prefetch(stmk_entry_peek(&engine->table, indexes[i]));
-	for (i = 0; i < count; i++) {
-		entry = stmk_old_entry(&engine->table, indexes[i]);
-		if (!entry)
-			continue;
-		latest[found] = stmk_version(store, lower_32_bits(entry));
-		prefetchw(latest[found++]);
+	for (f = found; f < end; f++) {
+		f->entry = stmk_entry_peek(&engine->table, *indexes++);
+		prefetch(f->entry);
 	}
-	for (i = 0; i < found; i++)
-		if (latest[i]->older)
-			prefetch(stmk_version(store, latest[i]->older));
+	for (f = found; f < end; f++) {
+		if (!f->entry || !stmk_entry_has_object(*f->entry)) {
+			f->entry = NULL;
+			continue;
+		}
+		f->latest = stmk_version(store, lower_32_bits(*f->entry));
+		prefetchw(f->latest);
+	}
+	for (f = found; f < end; f++)
+		if (f->entry && f->latest->older)
+			prefetch(stmk_version(store, f->latest->older));
 }
 
 /* Sweeps the top chunk for as long as the budget lasts. */
@@ -179,6 +194,7 @@ static void sweep_chunk(struct step *step)
 	struct stmk_engine *engine = step->engine;
 	struct stmk_sweep *sweep = &engine->collector.sweep;
 	struct stmk_chunk *chunk = sweep->objects.top;
+	struct found ahead[SWEEP_AHEAD], *found = ahead;
 	u32 fetched = sweep->next;
 
 	for (; sweep->next < chunk->len; sweep->next++) {
@@ -186,13 +202,15 @@ static void sweep_chunk(struct step *step)
 			return;
 		if (sweep->next == fetched) {
 			fetched += min_t(u32, chunk->len - fetched, SWEEP_AHEAD);
-			prefetch_objects(engine, chunk->at + sweep->next, fetched - sweep->next);
+			find_objects(engine, chunk->at + sweep->next, fetched - sweep->next, ahead);
+			found = ahead;
 		}
-		if (!sweep_object(step, chunk->at[sweep->next]))
+		if (!sweep_object(step, chunk->at[sweep->next], found++))
 			return;
-		if (unlikely(sweep->retry))
+		if (unlikely(sweep->retry)) {
 			chunk->at[sweep->retries++] = chunk->at[sweep->next];
-		sweep->retry = false;
+			sweep->retry = false;
+		}
 	}
 
 	/* What could not be shelved stays in its chunk, which takes no memory. */

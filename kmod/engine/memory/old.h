@@ -81,7 +81,7 @@ static inline u64 stmk_old_entry(const struct stmk_table *table, u32 index)
 {
 	u64 entry = stmk_entry_value(table, index);
 
-	return entry & STMK_REF_INVALID || !lower_32_bits(entry) ? 0 : entry;
+	return stmk_entry_has_object(entry) ? entry : 0;
 }
 
 /* The memory that @version takes. */

@@ -71,6 +71,12 @@ static inline u64 stmk_entry_value(const struct stmk_table *table, u64 ref)
 	return entry ? *entry : 0;
 }
 
+/* Whether an entry leads to a version, rather than being free or reserved. */
+static inline bool stmk_entry_has_object(u64 entry)
+{
+	return !(entry & STMK_REF_INVALID) && lower_32_bits(entry);
+}
+
 /* The cell of @ref's latest version, or 0. */
 static inline u32 stmk_latest(const struct stmk_table *table, u64 ref)
 {
