@@ -34,16 +34,6 @@ static unsigned int size_class(u32 size)
 	return 4 * (shift - 4) + ((size - 1) >> shift) + 1;
 }
 
-/* The bytes that a cell of @size really takes. */
-u32 stmk_heap_round(u32 size)
-{
-	if (size <= 128)
-		return ALIGN(size, 16);
-	if (size > STMK_HEAP_SMALL_MAX)
-		return ALIGN(size, PAGE_SIZE);
-	return ALIGN(size, 1U << (fls(size - 1) - 3));
-}
-
 /* The heap has no pages until range.c gives it some. */
 void stmk_heap_init(struct stmk_heap *heap, struct stmk_store *store)
 {
@@ -198,9 +188,16 @@ int stmk_heap_alloc(struct stmk_heap *heap, u32 size, enum stmk_use use, u32 *ce
 	return 0;
 }
 
+static bool cursor_has_cell(const struct stmk_heap *heap, const struct stmk_heap_cursor *cursor)
+{
+	const struct stmk_span *span = cursor->span;
+
+	return cursor->removed == heap->removed && span && span->used != span->cells;
+}
+
 /* Picks a new span, and prefetches its free cells, which have long since left the cache. */
-static noinline STMK_HOT void move_cursor(struct stmk_heap *heap, struct stmk_heap_cursor *cursor,
-					  struct list_head *partial)
+static void move_cursor(struct stmk_heap *heap, struct stmk_heap_cursor *cursor,
+			struct list_head *partial)
 {
 	struct stmk_span *span = first_span(partial);
 	u32 left = PREFETCH_CELLS, i;
@@ -214,20 +211,28 @@ static noinline STMK_HOT void move_cursor(struct stmk_heap *heap, struct stmk_he
 			prefetchw(stmk_cell(heap->store, cell_at(span, i + __ffs(bits))));
 }
 
+/* The span at @cursor has gone, is full, or has cells of another size than the rounded @size. */
+static noinline STMK_HOT int alloc_elsewhere(struct stmk_heap *heap,
+					     struct stmk_heap_cursor *cursor, u32 size,
+					     enum stmk_use use, u32 *cell)
+{
+	if (size > STMK_HEAP_SMALL_MAX || list_empty(&heap->partial[size_class(size)]) ||
+	    cursor_has_cell(heap, cursor))
+		return stmk_heap_alloc(heap, size, use, cell);
+	move_cursor(heap, cursor, &heap->partial[size_class(size)]);
+	*cell = take_cell(cursor->span);
+	heap->bytes += size;
+	return 0;
+}
+
 /* As stmk_heap_alloc(), but from the span at @cursor if that has a cell of the right size. */
 STMK_HOT int stmk_heap_alloc_at(struct stmk_heap *heap, struct stmk_heap_cursor *cursor, u32 size,
 				enum stmk_use use, u32 *cell)
 {
-	struct stmk_span *span = cursor->removed == heap->removed ? cursor->span : NULL;
-
 	stmk_lock_assert_held(heap->store->lock);
 	size = stmk_heap_round(size);
-	if (unlikely(!span || span->size != size || span->used == span->cells)) {
-		if (size > STMK_HEAP_SMALL_MAX || list_empty(&heap->partial[size_class(size)]) ||
-		    (span && span->used < span->cells))
-			return stmk_heap_alloc(heap, size, use, cell);
-		move_cursor(heap, cursor, &heap->partial[size_class(size)]);
-	}
+	if (unlikely(!cursor_has_cell(heap, cursor) || cursor->span->size != size))
+		return alloc_elsewhere(heap, cursor, size, use, cell);
 	*cell = take_cell(cursor->span);
 	heap->bytes += size;
 	return 0;

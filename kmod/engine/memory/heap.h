@@ -29,11 +29,20 @@ struct stmk_heap_cursor {
 
 void stmk_heap_init(struct stmk_heap *heap, struct stmk_store *store);
 void stmk_heap_destroy(struct stmk_heap *heap);
-u32 stmk_heap_round(u32 size);
 int stmk_heap_alloc(struct stmk_heap *heap, u32 size, enum stmk_use use, u32 *cell);
 int stmk_heap_alloc_at(struct stmk_heap *heap, struct stmk_heap_cursor *cursor, u32 size,
 		       enum stmk_use use, u32 *cell);
 bool stmk_heap_take_larger(struct stmk_heap *heap, u32 size, u32 *cell);
 void stmk_heap_free(struct stmk_heap *heap, u32 cell, u32 size);
+
+/* The bytes that a cell of @size really takes. */
+static inline u32 stmk_heap_round(u32 size)
+{
+	if (likely(size <= 128))
+		return ALIGN(size, 16);
+	if (size > STMK_HEAP_SMALL_MAX)
+		return ALIGN(size, PAGE_SIZE);
+	return ALIGN(size, 1U << (fls(size - 1) - 3));
+}
 
 #endif

@@ -2,7 +2,7 @@
 #include "log.h"
 
 /* Gives the position after the last entry, and returns whether a transaction is live. */
-STMK_HOT bool stmk_log_head(const struct stmk_slot *slot, u32 *end)
+inline bool stmk_log_head(const struct stmk_slot *slot, u32 *end)
 {
 	u32 head;
 
@@ -19,8 +19,8 @@ STMK_HOT bool stmk_log_head(const struct stmk_slot *slot, u32 *end)
 }
 
 /* Moves @pos back to the entry that begins a transaction. Fails at the last drained one. */
-STMK_HOT bool stmk_log_last_begin(const struct stmk_slot *slot, u32 *pos,
-				  struct stmk_log_entry *begin)
+inline bool stmk_log_last_begin(const struct stmk_slot *slot, u32 *pos,
+				struct stmk_log_entry *begin)
 {
 	const struct stmk_log_entry *log = slot->page->log;
 	u32 at = *pos, drained = slot->drained;

@@ -187,7 +187,8 @@ static inline int alloc_cell(struct stmk_commit *commit, u32 bytes, u32 *cell)
 	return err;
 }
 
-static inline int alloc_version(struct stmk_commit *commit, struct stmk_staged *w, u32 size)
+static __always_inline int alloc_version(struct stmk_commit *commit, struct stmk_staged *w,
+					 u32 size)
 {
 	struct stmk_engine *engine = commit->slot->engine;
 	struct stmk_store *store = &engine->store;
