@@ -28,8 +28,8 @@ static const char *const messages[] = {
 	[EDEADLK]	= "refused as unsafe; if stmk_run() could not tell whether a body had "
 			  "called it, use stmk_tx_run() or stmk_nested(); if a lock was refused, "
 			  "it would deadlock",
-	[EDQUOT]	= "a quota is used up; if it is a user's on regions or their memory, free "
-			  "some, or raise max_user_regions or max_user_bytes in "
+	[EDQUOT]	= "a quota is used up; if it is one on regions or their memory, free "
+			  "some, or raise max_user_regions, max_user_bytes or max_total_bytes in "
 			  "/sys/module/stmk/parameters",
 	[EEXIST]	= "that key or name exists already; if inserting a key, use put to replace "
 			  "its value; if creating something by name, choose another or open it",
