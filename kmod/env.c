@@ -36,6 +36,13 @@ static void collect(struct work_struct *work)
 	set_active_memcg(old);
 }
 
+/* An idle region makes no look, and so would go on with its readers fencing for themselves. */
+static int fences_changed(struct notifier_block *block, unsigned long event, void *unused)
+{
+	stmk_env_defer(container_of(block, struct stmk_env, fences));
+	return NOTIFY_OK;
+}
+
 void stmk_env_defer(struct stmk_env *env)
 {
 	queue_delayed_work(stmk_background, &env->collector, COLLECT_DELAY);
@@ -99,12 +106,14 @@ struct stmk_env *stmk_env_create(const char *name, const struct stmk_open_args *
 	if (err)
 		goto out_count;
 	stmk_backing_init(&env->backing, env->inode->i_mapping, env->owner);
-	env->engine = stmk_engine_create(env, args->max_bytes, args->order);
+	env->engine = stmk_engine_create(env, args);
 	err = PTR_ERR_OR_ZERO(env->engine);
 	if (err)
 		goto out_inode;
 	env->engine->memcg = get_mem_cgroup_from_mm(current->mm);
 	env->pid_ns = get_pid_ns(task_active_pid_ns(current));
+	env->fences.notifier_call = fences_changed;
+	blocking_notifier_chain_register(&stmk_fences_changed, &env->fences);
 	return env;
 
 out_inode:
@@ -123,6 +132,7 @@ out_env:
 void stmk_env_destroy(struct stmk_env *env)
 {
 	cancel_delayed_work_sync(&env->alarm);
+	blocking_notifier_chain_unregister(&stmk_fences_changed, &env->fences);
 	cancel_delayed_work_sync(&env->collector);
 	mem_cgroup_put(env->engine->memcg);
 	stmk_engine_destroy(env->engine);

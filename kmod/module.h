@@ -28,6 +28,7 @@ struct stmk_namespace;
  * @overhead:  the pages of bookkeeping that count there too; guarded by the region's lock
  * @pid_ns:    its creator's, in which processes are numbered
  * @collector: the background
+ * @fences:    hears of a change to max_user_fences
  * @alarm:     for stmk_env_set_alarm()
  * @backing:   the resident pages of the store
  * @ns:        where it has a name, or NULL; guarded by the lock of the names
@@ -44,6 +45,7 @@ struct stmk_env {
 	unsigned long overhead;
 	struct pid_namespace *pid_ns;
 	struct delayed_work collector;
+	struct notifier_block fences;
 	struct delayed_work alarm;
 	struct stmk_backing backing;
 

@@ -23,8 +23,21 @@ module_param(max_total_bytes, ulong, 0644);
 MODULE_PARM_DESC(max_total_bytes,
 		 "Memory in all users' regions and handles (default: four fifths of RAM)");
 
+BLOCKING_NOTIFIER_HEAD(stmk_fences_changed);
+
 static unsigned int max_user_fences = 10000;
-module_param(max_user_fences, uint, 0644);
+
+static int set_fences(const char *text, const struct kernel_param *param)
+{
+	int err = param_set_uint(text, param);
+
+	if (!err)
+		blocking_notifier_call_chain(&stmk_fences_changed, 0, NULL);
+	return err;
+}
+
+static const struct kernel_param_ops fences_ops = { .set = set_fences, .get = param_get_uint };
+module_param_cb(max_user_fences, &fences_ops, &max_user_fences, 0644);
 MODULE_PARM_DESC(max_user_fences,
 		 "Times a second that one user's regions may interrupt every CPU (default 10000)");
 

@@ -3,9 +3,13 @@
 #ifndef STMK_USER_H
 #define STMK_USER_H
 
+#include <linux/notifier.h>
 #include <linux/types.h>
 
 struct stmk_user;
+
+/* Called when root has set max_user_fences. */
+extern struct blocking_notifier_head stmk_fences_changed;
 
 struct stmk_user *stmk_user_get(void);
 void stmk_user_put(struct stmk_user *user);

@@ -13,11 +13,14 @@
 /* Checks what the caller asked for, and fills in the defaults. */
 int stmk_engine_check(struct stmk_open_args *args)
 {
-	if (args->reserved || args->mode & ~0777U || args->order > STMK_REGION_UNORDERED ||
+	if (args->mode & ~0777U || args->order > STMK_REGION_UNORDERED ||
 	    args->flags & ~(STMK_OPEN_CREATE | STMK_OPEN_EXCL | STMK_OPEN_RDONLY |
 			    STMK_OPEN_TEMPORARY))
 		return -EINVAL;
 	if (args->flags & STMK_OPEN_EXCL && !(args->flags & STMK_OPEN_CREATE))
+		return -EINVAL;
+	if (args->max_held_bytes &&
+	    (args->max_held_bytes < STMK_REGION_MIN || args->max_held_bytes > STMK_REGION_MAX))
 		return -EINVAL;
 	args->mode = args->mode ?: 0600;
 	args->max_bytes = args->max_bytes ?: STMK_REGION_DEFAULT;
@@ -50,7 +53,7 @@ static int init_store(struct stmk_engine *engine, struct stmk_env *env, u64 max_
 	return err;
 }
 
-struct stmk_engine *stmk_engine_create(struct stmk_env *env, u64 max_bytes, u32 order)
+struct stmk_engine *stmk_engine_create(struct stmk_env *env, const struct stmk_open_args *args)
 {
 	struct stmk_engine *engine = kzalloc(sizeof(*engine), STMK_GFP);
 	int err;
@@ -62,12 +65,13 @@ struct stmk_engine *stmk_engine_create(struct stmk_env *env, u64 max_bytes, u32 
 	INIT_LIST_HEAD(&engine->slots.to_wake);
 	stmk_lease_init(&engine->lease);
 	stmk_wake_init(&engine->waits);
-	stmk_graph_init(&engine->graph, &engine->heap, order == STMK_REGION_REAL_TIME);
+	stmk_graph_init(&engine->graph, &engine->heap, args->order == STMK_REGION_REAL_TIME);
 	INIT_LIST_HEAD(&engine->order.footprints);
-	engine->order.kind = order;
+	engine->order.kind = args->order;
+	engine->collector.max_held_pages = args->max_held_bytes >> PAGE_SHIFT;
 	engine->order.blind_from = STMK_NEVER;
 
-	err = init_store(engine, env, max_bytes);
+	err = init_store(engine, env, args->max_bytes);
 	if (!err)
 		return engine;
 	stmk_engine_destroy(engine);
@@ -114,6 +118,7 @@ void stmk_engine_alarm(struct stmk_engine *engine)
 void stmk_engine_describe(const struct stmk_engine *engine, struct stmk_open_args *args)
 {
 	args->max_bytes = stmk_store_max_bytes(&engine->store);
+	args->max_held_bytes = (u64)engine->collector.max_held_pages << PAGE_SHIFT;
 	args->order = engine->order.kind;
 	args->store_bytes = stmk_area_mapped(&engine->store.heap,
 					     (u64)engine->store.range << PAGE_SHIFT);

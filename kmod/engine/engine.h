@@ -6,7 +6,7 @@
 #include "state.h"
 
 int stmk_engine_check(struct stmk_open_args *args);
-struct stmk_engine *stmk_engine_create(struct stmk_env *env, u64 max_bytes, u32 order);
+struct stmk_engine *stmk_engine_create(struct stmk_env *env, const struct stmk_open_args *args);
 void stmk_engine_destroy(struct stmk_engine *engine);
 void stmk_engine_describe(const struct stmk_engine *engine, struct stmk_open_args *args);
 void stmk_engine_idle(struct stmk_engine *engine);

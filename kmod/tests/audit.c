@@ -12,6 +12,7 @@ struct tally {
 	u64 old_versions;
 	u64 old_bytes;
 	u64 with_old;
+	u64 frees;
 	u64 edges;
 	u64 reads;
 	u64 watches;
@@ -30,6 +31,7 @@ static void count_versions(const struct stmk_engine *engine, u32 latest, struct 
 		tally->heap_bytes += stmk_heap_round(stmk_version_bytes(version->size));
 		if (cell == latest) {
 			tally->with_old += version->older || !version->size;
+			tally->frees += !version->size;
 			continue;
 		}
 		/* Nothing is placed after a free. */
@@ -293,6 +295,7 @@ const char *stmk_audit(const struct stmk_engine *engine)
 	require(tally->objects == engine->counts.objects);
 	require(tally->old_versions == engine->counts.old_versions);
 	require(tally->old_bytes == engine->old.bytes);
+	require(tally->frees == engine->old.frees);
 	require(tally->with_old <= count_listed(engine));
 	/* The heap's first page is taken and not resident, which makes up for the header. */
 	require(store->nr_used + engine->range.nr_guards ==

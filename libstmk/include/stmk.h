@@ -74,6 +74,7 @@ struct stmk_options {
 	uint64_t max_bytes;	/* memory is taken as needed, up to this; 1 GiB */
 	uint32_t order;		/* enum stmk_order */
 	uint32_t reserved;
+	uint64_t max_held_bytes; /* room for what snapshots hold, beyond max_bytes; 0 */
 };
 
 /*

@@ -26,7 +26,8 @@ static int take_options(const struct stmk_options *options, struct stmk_open_arg
 {
 	size_t i;
 
-	if (options->size && options->size < sizeof(*options))
+	if ((options->size && options->size < offsetof(struct stmk_options, max_held_bytes)) ||
+	    options->reserved)
 		return -EINVAL;
 	if (options->size > 4096)
 		return -E2BIG;
@@ -36,7 +37,9 @@ static int take_options(const struct stmk_options *options, struct stmk_open_arg
 	args->mode = options->mode;
 	args->max_bytes = options->max_bytes;
 	args->order = options->order;
-	args->reserved = options->reserved;
+	/* A size of 0 stands for the first release's structure, which had no such field. */
+	if (options->size >= sizeof(*options))
+		args->max_held_bytes = options->max_held_bytes;
 	return 0;
 }
 

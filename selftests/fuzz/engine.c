@@ -312,7 +312,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	calls_start(&host, data, size);
 	shape = calls_byte();
 	env.has_alarm = shape / 16 % 4;
-	env.engine = stmk_engine_create(&env, MAX_BYTES >> shape / 4 % 3 * 2, shape % 3);
+	env.engine = stmk_engine_create(&env, &(struct stmk_open_args){
+		.max_bytes = MAX_BYTES >> shape / 4 % 3 * 2,
+		.max_held_bytes = shape / 64 % 2 * STMK_REGION_MIN,
+		.order = shape % 3,
+	});
 	while (calls_step())
 		if (!(++steps % 16))
 			audit();

@@ -70,7 +70,9 @@
  * @store_bytes: out: the length of a mapping of all the store that the region can grow to
  * @slot_bytes:	 out: the length of a slot's mapping
  * @layout:	 out: the version of the mapped pages' layout
- * @reserved:	 zero
+ * @max_held_bytes: in: the room that a new region's old versions have beyond @max_bytes, which
+ *		 is 0 or within the bounds of that; out: the region's
+ * @reserved:	 its earlier name
  */
 struct stmk_open_args {
 	__u64 name;
@@ -83,7 +85,10 @@ struct stmk_open_args {
 	__u64 store_bytes;
 	__u32 slot_bytes;
 	__u32 layout;
-	__u64 reserved;
+	union {
+		__u64 max_held_bytes;
+		__u64 reserved;
+	};
 };
 
 struct stmk_unlink_args {

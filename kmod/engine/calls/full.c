@@ -2,8 +2,8 @@
 /*
  * Data comes first. A call that lacks room tries these in turn, the least harmful first:
  *
- *  1. a collection;
- *  2. one that gives up what is kept only for reordering;
+ *  1. the extra room for old versions, if the region has any, and a collection;
+ *  2. one that gives up what is kept only for reordering, and taking back published values;
  *  3. revoking the transactions that hold versions which they have not read;
  *  4. freezing those with the most reads, and waking the sleepers that have many;
  *  5. waiting for those that would have to give way, but have done so before.
@@ -11,7 +11,9 @@
  * Each disturbs the other members, and so is skipped if it cannot help.
  */
 #include "engine/collect/collect.h"
+#include "engine/collect/extra.h"
 #include "engine/collect/plan.h"
+#include "engine/forward/forward.h"
 #include "engine/transaction/gate.h"
 #include "engine/wait/event.h"
 #include "engine/wait/wake.h"
@@ -38,18 +40,16 @@ static bool would_fit(const struct stmk_need *need, u64 bytes)
 	       stmk_store_limit(store, need->use) + (PAGE_ALIGN(bytes) >> PAGE_SHIFT);
 }
 
-/*
- * Whether the data alone leaves too little room, however well it were packed. An old version
- * may take a free and an entry of the table with it, each no larger than itself.
- */
+/* Whether the data alone leaves too little room, however well it were packed. */
 static bool is_hopeless(const struct stmk_need *need)
 {
 	const struct stmk_engine *engine = need->slot->engine;
 	u64 pages = stmk_store_limit(&engine->store, need->use);
 
 	return need->err == -ENOSPC && need->use == STMK_USE_GROW &&
-	       engine->heap.bytes + need->bytes + ((u64)engine->table.nr_used << PAGE_SHIFT) >
-	       (pages << PAGE_SHIFT) + 3 * engine->old.bytes + stmk_graph_bytes(&engine->graph);
+	       engine->heap.bytes + need->bytes + engine->counts.objects * sizeof(u64) >
+	       (pages << PAGE_SHIFT) + stmk_old_held(&engine->old) +
+	       stmk_graph_bytes(&engine->graph);
 }
 
 /* A sleeper that is woken reads again, and is frozen if there is no room for that. */
@@ -107,6 +107,9 @@ static int make_room(struct stmk_need *need)
 {
 	struct stmk_engine *engine = need->slot->engine;
 
+	if (need->err == -ENOSPC && need->raises++ < ROUNDS_MAX &&
+	    stmk_extra_raise(engine, need->use))
+		return 0;
 	if (!need->collected) {
 		need->collected = true;
 		stmk_collect_if_changed(engine);
@@ -115,6 +118,10 @@ static int make_room(struct stmk_need *need)
 	if (engine->order.open && !need->strict) {
 		need->strict = true;
 		stmk_collect(engine, STMK_LOOK_STRICT);
+		return 0;
+	}
+	if (need->rounds < ROUNDS_MAX && stmk_forward_withdraw_untaken(engine)) {
+		need->rounds++;
 		return 0;
 	}
 	if (is_hopeless(need))

@@ -27,6 +27,7 @@ struct stmk_need {
 	/* private: */
 	struct stmk_asking asking;
 	int err;
+	u32 raises;
 	u32 rounds;
 	bool collected;
 	bool strict;

@@ -95,6 +95,7 @@ struct stmk_sweep {
  * @sweeps:     how many sweeps have finished
  * @idle_clock: the clock when the background last came
  * @looks:      the gate's count of looks after the last one that pruned and planned
+ * @max_held_pages: the room that old versions may have beyond max_bytes
  * @plan:       what the sweep keeps
  * @shelves:    what earlier sweeps have kept
  */
@@ -106,6 +107,7 @@ struct stmk_collector {
 	u64 sweeps;
 	u64 idle_clock;
 	u32 looks;
+	unsigned long max_held_pages;
 	struct stmk_plan plan;
 	struct stmk_shelf shelves[STMK_SHELVES];
 };

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "engine/transaction/gate.h"
+#include "extra.h"
 #include "plan.h"
 #include "shelf.h"
 #include "sweep.h"
@@ -91,6 +92,7 @@ static void forget(struct step *step, u32 index, u32 cell, u64 stamp)
 		return;
 	}
 	stmk_table_release(&engine->table, index);
+	engine->old.frees--;
 	retire(step, cell, 0);
 }
 
@@ -160,6 +162,7 @@ static void end_sweep(struct stmk_engine *engine)
 	c->repeats = c->sweep.repeats;
 	c->held_bytes = engine->old.bytes - engine->old.fresh_bytes;
 	c->sweeps++;
+	stmk_extra_lower(engine);
 	stmk_sweep_check_cost(engine);
 	trace_stmk_collect(engine);
 }

@@ -202,6 +202,28 @@ static void withdraw(struct stmk_forwarder *tx, struct stmk_access *mine)
 	mine->offer = NULL;
 }
 
+/*
+ * In a full region, takes back the published values that nobody has taken. Their writes stay
+ * ordered, as if there had been no room to publish them. Returns whether there were any.
+ */
+bool stmk_forward_withdraw_untaken(struct stmk_engine *engine)
+{
+	u64 before = engine->forwarding ? engine->forwarding->bytes : 0;
+	struct stmk_access *access;
+	struct stmk_slot *slot;
+
+	stmk_assert_locked(engine);
+	if (!before)
+		return false;
+	stmk_for_each_slot(slot, engine) {
+		access = slot->forwarder ? slot->forwarder->accesses : NULL;
+		for (; access; access = access->next)
+			if (access->offer && access->offer->holders == 1)
+				withdraw(slot->forwarder, access);
+	}
+	return engine->forwarding->bytes < before;
+}
+
 /* Publishes @w's version, which then no longer belongs to @w, if there is room. */
 static void make_offer(struct stmk_access *mine, struct stmk_staged *w)
 {

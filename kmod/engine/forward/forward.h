@@ -17,6 +17,7 @@ int stmk_forward_settle(struct stmk_slot *slot, u64 deadline);
 bool stmk_forward_is_unsettled(const struct stmk_slot *slot);
 bool stmk_forward_count_if_doomed(struct stmk_slot *slot);
 void stmk_forward_end(struct stmk_slot *slot, u64 stamp);
+bool stmk_forward_withdraw_untaken(struct stmk_engine *engine);
 void stmk_forward_destroy(struct stmk_engine *engine);
 
 #endif

@@ -22,10 +22,10 @@ void stmk_report_counts(struct stmk_engine *engine, struct stmk_counts *counts)
 	counts->bytes_used = engine->heap.bytes + counts->objects * sizeof(u64) +
 			     stmk_readers_bytes(&engine->graph.readers);
 	counts->bytes_resident = (u64)(engine->store.nr_used + engine->store.nr_idle) << PAGE_SHIFT;
-	counts->bytes_held = engine->old.bytes + stmk_graph_bytes(&engine->graph) +
+	counts->bytes_held = stmk_old_held(&engine->old) + stmk_graph_bytes(&engine->graph) +
 			     (engine->forwarding ? engine->forwarding->bytes : 0);
 	counts->bytes_data = engine->heap.bytes - counts->bytes_held +
-			     counts->objects * sizeof(u64);
+			     (counts->objects + engine->old.frees) * sizeof(u64);
 	stmk_engine_unlock(engine);
 }
 

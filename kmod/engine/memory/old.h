@@ -37,6 +37,7 @@ struct stmk_pile {
  * @bytes:       the memory that all old versions take
  * @fresh:       how many were made since the last sweep began
  * @fresh_bytes: the memory that those take
+ * @frees:       how many objects have been freed, and are still in the table
  * @spare:       a list of empty chunks
  * @nr_spare:    their number
  * @nr_chunks:   how many chunks are in piles, the collector's included
@@ -49,6 +50,7 @@ struct stmk_old {
 	u64 bytes;
 	u64 fresh;
 	u64 fresh_bytes;
+	u64 frees;
 	struct stmk_chunk *spare;
 	u32 nr_spare;
 	u32 nr_chunks;
@@ -88,6 +90,20 @@ static inline u64 stmk_old_entry(const struct stmk_table *table, u32 index)
 static inline u32 stmk_old_bytes(const struct stmk_version *version)
 {
 	return stmk_heap_round(stmk_version_bytes(version->size));
+}
+
+/* The memory in old versions, and in the last versions and the table entries of freed objects. */
+static inline u64 stmk_old_held(const struct stmk_old *old)
+{
+	return old->bytes + old->frees * (stmk_heap_round(stmk_version_bytes(0)) + sizeof(u64));
+}
+
+/* The part of the store's extra room that old versions do not take now. Data must leave it. */
+static inline u64 stmk_old_room_left(const struct stmk_old *old, const struct stmk_store *store)
+{
+	u64 extra = (u64)store->extra_pages << PAGE_SHIFT;
+
+	return unlikely(extra) ? extra - min(extra, stmk_old_held(old)) : 0;
 }
 
 /*

@@ -162,6 +162,8 @@ static int prepare(struct stmk_commit *commit)
 	if (WARN_ON_ONCE(engine->journal.commits.len >= STMK_JOURNAL_FULL))
 		return -EAGAIN;
 	/* Free cells in the headroom's pages belong to the headroom too. */
+	if (commit->use == STMK_USE_GROW)
+		limit -= stmk_old_room_left(&engine->old, &engine->store) >> PAGE_SHIFT;
 	if (engine->heap.bytes > limit << PAGE_SHIFT)
 		return -ENOSPC;
 	if (stmk_vec_reserve(&engine->lock, &engine->journal.commits, 1) ||
@@ -219,10 +221,12 @@ STMK_HOT void stmk_commit_link(struct stmk_commit *commit)
 				     w->above);
 			engine->counts.old_versions++;
 		}
-		if (w->write.op == STMK_OP_CREATE)
+		if (w->write.op == STMK_OP_CREATE) {
 			engine->counts.objects++;
-		else if (w->write.op == STMK_OP_FREE)
+		} else if (w->write.op == STMK_OP_FREE) {
 			engine->counts.objects--;
+			engine->old.frees++;
+		}
 
 		/* Both pair with a reader's acquire of the link: it finds the version whole. */
 		if (w->above)	/* in the past */

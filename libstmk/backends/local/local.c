@@ -171,7 +171,7 @@ int stmk_local_open(struct stmk_open_args *args, bool plain, struct stmk_env **o
 	env->writable = !(args->flags & STMK_OPEN_RDONLY);
 	env->forces = !membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED);
 	stmk_pages_init(&env->pages, args->max_bytes, plain);
-	env->engine = stmk_engine_create(env, args->max_bytes, args->order);
+	env->engine = stmk_engine_create(env, args);
 	err = IS_ERR(env->engine) ? PTR_ERR(env->engine) :
 				    stmk_pages_set_heap(&env->pages, env->engine->store.heap.first);
 	if (err) {

@@ -354,6 +354,25 @@ static void fill(struct stmk_region *region, uint64_t *random, size_t largest)
 	stmk_tx_close(tx);
 }
 
+/*
+ * In a full region an object may take a free cell of a larger class, but a restore puts each in
+ * its own. So it can need one more span for each class up to @largest, and no more. A span is
+ * at most the fewest pages that its cells fill exactly.
+ */
+static uint64_t one_span_of_each_class(size_t largest)
+{
+	uint64_t bytes = 0, span, step = 16;
+
+	for (uint64_t cell = 32; cell <= 16384 && cell - step < largest + 24; cell += step) {
+		for (span = getpagesize(); span % cell;)
+			span += getpagesize();
+		bytes += span;
+		if (cell >= 128 && !(cell & (cell - 1)))
+			step = cell / 4;
+	}
+	return bytes;
+}
+
 TEST(a_full_region_fits_again)
 {
 	uint64_t random = test_seed(), max_bytes = 1 << 20;
@@ -361,12 +380,14 @@ TEST(a_full_region_fits_again)
 	for (size_t largest = 8; largest <= 32768; largest *= 8) {
 		struct stmk_options options = { .max_bytes = max_bytes };
 		struct stmk_region *region = test_region_open(&options), *copy;
+		/* Objects that are all of one class can borrow no cell. */
+		uint64_t more = largest == 8 ? 0 : one_span_of_each_class(largest);
 
 		fill(region, &random, largest);
 		EXPECT_EQ(-ENOSPC, copy_region(region, max_bytes / 4, &copy));
-		/* Objects that are all of one class can borrow no cell. */
-		ASSERT_EQ(0, copy_region(region, largest == 8 ? 0 : max_bytes + IMAGE_SLACK_BYTES,
-					 &copy));
+		ASSERT_EQ(0, copy_region(region, max_bytes + more, &copy));
+		EXPECT_GE(test_region_settle(region).bytes_data,
+			  test_region_settle(copy).bytes_data);
 		EXPECT_EQ(test_region_objects(region), test_region_objects(copy));
 		stmk_close(copy);
 		stmk_close(region);

@@ -285,6 +285,8 @@ static int audit(struct stmk_tx *tx, void *arg)
 	struct race *race = arg;
 	int64_t sum = 0;
 
+	if (!race)
+		return 0;
 	pace_inc(race->reader.attempts);
 	for (int i = 0; i < AUDITED; i++) {
 		if (i % 256 == 100)
@@ -310,11 +312,13 @@ static int audit_move_or_put(unsigned int id, void *arg)
 	struct race *race = arg;
 	struct stmk_region *region = race->reader.region;
 	uint64_t random = test_seed() + id;
-	int ret = 0;
+	int audits = test_scale(30), ret = 0;
 
 	if (id < AUDITORS) {
-		for (int i = 0; i < QUIET_RUNS + 30 && !ret; i++)
-			ret = stmk_run(region, STMK_AUTO, audit, race);
+		/* The first audits are logged. Empty runs then make the rest snapshots. */
+		for (int i = -audits; i < QUIET_RUNS + audits && !ret; i++)
+			ret = stmk_run(region, STMK_AUTO, audit,
+				       i < 0 || i >= QUIET_RUNS ? race : NULL);
 		pace_inc(race->scans);
 		return ret;
 	}
@@ -340,7 +344,8 @@ TEST_F(stalled, audits_that_are_revoked_at_any_moment_see_no_wrong_sum)
 	race->reader = self->reader;
 	EXPECT_EQ(0, workers_run(AUDITORS + 1 + TELLERS, audit_move_or_put, race));
 	cache.tx = own;
-	printf("# %d attempts for %d audits\n", race->reader.attempts, AUDITORS * (QUIET_RUNS + 30));
+	printf("# %d attempts for %lu audits\n", race->reader.attempts,
+	       2 * AUDITORS * test_scale(30));
 }
 
 TEST_HARNESS_MAIN

@@ -201,4 +201,17 @@ TEST_F(holders, dumps_to_a_file_finish_beside_a_busy_cache)
 	EXPECT_GE(puts + SLACK, evicted);
 }
 
+TEST(create_and_restore_give_room_for_held_versions)
+{
+	EXPECT_EQ(2, shell("stmkctl create roomy --max-held-bytes 1"));
+	EXPECT_TRUE(printed("--max-held-bytes must be 0 or from 64K to 64G"));
+	EXPECT_EQ(0, shell("stmkctl create roomy --max-bytes 1M --max-held-bytes 2M"));
+	EXPECT_EQ(0, shell("stmkctl dump roomy - | stmkctl restore same - && stmkctl stat same"));
+	EXPECT_TRUE(printed("max_held_bytes  %d ", 2 << 20));
+	EXPECT_EQ(0, shell("stmkctl dump roomy - | stmkctl restore --max-held-bytes 0 none - && "
+			   "stmkctl stat --json none"));
+	EXPECT_TRUE(printed("\"max_held_bytes\":0,"));
+	EXPECT_EQ(0, shell("stmkctl rm roomy same none"));
+}
+
 TEST_HARNESS_MAIN

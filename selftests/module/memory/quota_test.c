@@ -121,6 +121,32 @@ TEST_F(quota, bytes_of_all_users_together)
 	EXPECT_EQ(0, raw_create(&bobs, data, large, &ref));
 }
 
+TEST_F(quota, a_scan_at_the_quota_reads_on)
+{
+	enum { READS = 20000 };
+	static uint64_t refs[READS];
+	struct raw_slot slot, scan;
+	struct raw_region region;
+	uint64_t ref;
+	char byte;
+
+	limit(BYTES, 2 * MIB);
+	ASSERT_EQ(0, raw_open(&region, NULL, 0, 0) ?: raw_slot_open(&region, &slot));
+	ASSERT_EQ(0, raw_slot_open(&region, &scan));
+	for (int i = 0; i < READS; i++)
+		ASSERT_EQ(0, raw_create(&slot, "a", 1, &refs[i]));
+	while (!raw_create(&slot, data, 4000, &ref))
+		;
+	ASSERT_EQ(0, raw_begin(&scan, STMK_TX_RESTART));
+	for (int i = 0; i < READS - 1; i++)
+		ASSERT_EQ(0, raw_read(&scan, refs[i], &byte, 1));
+	ASSERT_EQ(0, raw_begin(&slot, STMK_TX_RESTART));
+	ASSERT_EQ(0, raw_commit(&slot, STMK_OP_WRITE, refs[READS - 1], "b", 1));
+	/* Its reads did not fit, so it has gone on as a snapshot. */
+	EXPECT_EQ(0, raw_read(&scan, refs[READS - 1], &byte, 1));
+	EXPECT_EQ('a', byte);
+}
+
 TEST_F(quota, a_region_at_the_quota_can_be_emptied)
 {
 	struct raw_region region;
@@ -265,8 +291,6 @@ TEST_F(quota, fences_are_left_to_readers_for_as_long_as_there_are_none)
 	ASSERT_EQ(0, raw_ioctl(old.fd, STMK_IOC_COLLECT, NULL));
 	EXPECT_FALSE(forces_fence(&old));
 	limit(FENCES, self->before[FENCES]);
-	ASSERT_EQ(0, raw_ioctl(old.fd, STMK_IOC_COLLECT, NULL));
-	ASSERT_EQ(0, raw_ioctl(new.fd, STMK_IOC_COLLECT, NULL));
 	EXPECT_TRUE(pace_await(forces_fence(&old) && forces_fence(&new)));
 }
 

@@ -37,15 +37,17 @@ int image_read_spec(struct dump_file *dump, struct spec *spec)
 {
 	if (frame_read_start(dump) || frame_read(dump))
 		return FILE_FAULT;
-	if (dump->type != FRAME_REGION || dump->len != SPEC_BYTES)
+	if (dump->type != FRAME_REGION ||
+	    (dump->len != SPEC_BYTES && dump->len != SPEC_BYTES + sizeof(uint64_t)))
 		return reject(dump, "it does not start with the region's settings");
 	spec->max_bytes = frame_take64(dump);
 	spec->order = frame_take32(dump);
 	spec->mode = frame_take32(dump);
 	spec->uid = frame_take32(dump);
 	spec->gid = frame_take32(dump);
+	spec->max_held_bytes = dump->len > SPEC_BYTES ? frame_take64(dump) : 0;
 	if (spec->max_bytes < STMK_REGION_MIN || spec->max_bytes > STMK_REGION_MAX ||
-	    spec->order > STMK_REGION_UNORDERED || spec->mode > 0777)
+	    spec->order > STMK_REGION_UNORDERED || spec->mode > 0777 || !spec_may_hold(spec))
 		return reject(dump, "no region can have these settings");
 	return 0;
 }

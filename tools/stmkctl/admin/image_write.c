@@ -18,6 +18,9 @@ static int write_spec(struct dump_file *dump, struct stmk_region *region)
 	frame_put32(dump, spec.mode);
 	frame_put32(dump, spec.uid);
 	frame_put32(dump, spec.gid);
+	/* Without this, the first release can read the dump too. */
+	if (spec.max_held_bytes)
+		frame_put64(dump, spec.max_held_bytes);
 	return frame_write(dump, FRAME_REGION);
 }
 

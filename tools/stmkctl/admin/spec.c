@@ -45,6 +45,12 @@ static int take_owner(struct spec *spec, const struct command *command, const ch
 	return status;
 }
 
+bool spec_may_hold(const struct spec *spec)
+{
+	return !spec->max_held_bytes ||
+	       (spec->max_held_bytes >= STMK_REGION_MIN && spec->max_held_bytes <= STMK_REGION_MAX);
+}
+
 int spec_option(struct spec *spec, const struct command *command, int option)
 {
 	uint64_t mode;
@@ -57,6 +63,12 @@ int spec_option(struct spec *spec, const struct command *command, int option)
 					   optarg);
 		if (spec->max_bytes < STMK_REGION_MIN || spec->max_bytes > STMK_REGION_MAX)
 			return usage_error(command, "--max-bytes must be from 64K to 64G, not %s",
+					   optarg);
+		return STATUS_OK;
+	case 'H':
+		if (!parse_bytes(optarg, &spec->max_held_bytes) || !spec_may_hold(spec))
+			return usage_error(command,
+					   "--max-held-bytes must be 0 or from 64K to 64G, not %s",
 					   optarg);
 		return STATUS_OK;
 	case 'o':
@@ -84,6 +96,7 @@ int spec_of(struct stmk_region *region, struct spec *spec)
 		return -errno;
 	*spec = (struct spec){
 		info->max_bytes, info->order, file.st_mode & 0777, file.st_uid, file.st_gid,
+		stmk_admin_info(region)->max_held_bytes,
 	};
 	return 0;
 }
@@ -93,6 +106,7 @@ int spec_create(const struct spec *spec, struct stmk_region **region)
 	struct stmk_options options = {
 		.size = sizeof(options),
 		.max_bytes = spec->max_bytes,
+		.max_held_bytes = spec->max_held_bytes == NO_SIZE ? 0 : spec->max_held_bytes,
 		.order = spec->order == UNSET ? 0 : spec->order,
 	};
 

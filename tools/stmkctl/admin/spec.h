@@ -8,7 +8,8 @@
 
 #include "client.h"
 
-#define UNSET UINT32_MAX
+#define UNSET	UINT32_MAX
+#define NO_SIZE	UINT64_MAX
 
 struct spec {
 	uint64_t max_bytes;	/* 0 if it is not set; the other fields use UNSET for that */
@@ -16,15 +17,19 @@ struct spec {
 	uint32_t mode;
 	uint32_t uid;
 	uint32_t gid;
+	uint64_t max_held_bytes; /* NO_SIZE if it is not set */
 };
 
-#define EMPTY_SPEC	{ 0, UNSET, UNSET, UNSET, UNSET }
+#define EMPTY_SPEC	{ 0, UNSET, UNSET, UNSET, UNSET, NO_SIZE }
 
 #define MAX_BYTES_OPTION	{ "max-bytes", required_argument, NULL, 'b' }
+#define MAX_HELD_OPTION		{ "max-held-bytes", required_argument, NULL, 'H' }
 #define ORDER_OPTION		{ "order", required_argument, NULL, 'o' }
 #define MODE_OPTION		{ "mode", required_argument, NULL, 'm' }
 #define OWNER_OPTION		{ "owner", required_argument, NULL, 'u' }
 
+/* Whether a region can have that max_held_bytes. */
+bool spec_may_hold(const struct spec *spec);
 /* Stores one of the options above, whose value is in optarg. Returns an exit status. */
 int spec_option(struct spec *spec, const struct command *command, int option);
 /* These return 0 or a negative errno. spec_of() gets the settings of an existing region. */

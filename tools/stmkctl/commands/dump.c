@@ -122,6 +122,8 @@ struct restore {
 static void override(struct spec *spec, const struct spec *wanted)
 {
 	spec->max_bytes = wanted->max_bytes ?: spec->max_bytes;
+	if (wanted->max_held_bytes != NO_SIZE)
+		spec->max_held_bytes = wanted->max_held_bytes;
 	if (wanted->order != UNSET)
 		spec->order = wanted->order;
 	if (wanted->mode != UNSET)
@@ -234,7 +236,7 @@ static int restore_or_grow(struct restore *restore)
 static int run_restore(int argc, char **argv)
 {
 	static const struct option options[] = {
-		MAX_BYTES_OPTION, ORDER_OPTION, MODE_OPTION, OWNER_OPTION,
+		MAX_BYTES_OPTION, MAX_HELD_OPTION, ORDER_OPTION, MODE_OPTION, OWNER_OPTION,
 		{ "progress", no_argument, NULL, 'p' },
 		{ "check", no_argument, NULL, 'c' }, HELP_OPTION, {}
 	};
@@ -279,6 +281,7 @@ const struct command restore_command = {
 	"\n"
 	"These take the place of what the dump says:\n"
 	"  --max-bytes SIZE      the most memory that it may take, from 64K to 64G\n"
+	"  --max-held-bytes SIZE more room, only for what snapshots and dumps hold\n"
 	"  --order NAME          real-time, handle or none\n"
 	"  --mode OCTAL          who may read and write it\n"
 	"  --owner USER[:GROUP]  or :GROUP; only root keeps the dump's user\n"

@@ -80,7 +80,8 @@ const struct command ls_command = {
 static int run_create(int argc, char **argv)
 {
 	static const struct option options[] = {
-		MAX_BYTES_OPTION, ORDER_OPTION, MODE_OPTION, OWNER_OPTION, HELP_OPTION, {}
+		MAX_BYTES_OPTION, MAX_HELD_OPTION, ORDER_OPTION, MODE_OPTION, OWNER_OPTION,
+		HELP_OPTION, {}
 	};
 	struct spec spec = EMPTY_SPEC;
 	struct stmk_region *region;
@@ -107,6 +108,7 @@ const struct command create_command = {
 	"It lasts until 'stmkctl rm' or a reboot.\n"
 	"\n"
 	"  --max-bytes SIZE      the most memory that it may take, from 64K to 64G (1G)\n"
+	"  --max-held-bytes SIZE more room, only for what snapshots and dumps hold (0)\n"
 	"  --order NAME          real-time (default), handle or none\n"
 	"  --mode OCTAL          who may read and write it (600)\n"
 	"  --owner USER[:GROUP]  or :GROUP, as for chown\n"

@@ -52,6 +52,8 @@ static const char *full_of(const struct report *report)
 	const struct stmk_stats *stats = &report->stats;
 	uint64_t max_bytes = report->spec.max_bytes, held = stats->bytes_held;
 
+	/* What fits in the room of its own keeps no data out. */
+	held -= held < report->spec.max_held_bytes ? held : report->spec.max_held_bytes;
 	if (stats->bytes_data + held < max_bytes / 8 * 7)
 		return NULL;
 	return held > max_bytes / 16 ? "held" : "data";
@@ -85,6 +87,7 @@ static void put_lines(const char *name, uint64_t id, const struct report *report
 	printf("%-15s %s:%s\n", "owner", user_word(spec->uid).text, group_word(spec->gid).text);
 	printf("%-15s %04o\n%-15s %s\n", "mode", spec->mode, "order", order_word(spec->order).text);
 	put_bytes("max_bytes", spec->max_bytes);
+	put_bytes("max_held_bytes", spec->max_held_bytes);
 	put_room(report);
 	for (const struct field *field = fields; field < fields + ARRAY_SIZE(fields); field++) {
 		if (field->bytes)
@@ -108,6 +111,7 @@ static void put_as_json(const char *name, uint64_t id, const struct report *repo
 	json_uint(&json, "gid", spec->gid);
 	json_string(&json, "order", order_word(spec->order).text);
 	json_uint(&json, "max_bytes", spec->max_bytes);
+	json_uint(&json, "max_held_bytes", spec->max_held_bytes);
 	json_string(&json, "full_of", full_of(report));
 	for (const struct field *field = fields; field < fields + ARRAY_SIZE(fields); field++)
 		json_uint(&json, field->name, value_of(report, field));
