@@ -31,7 +31,8 @@ static void help(void)
 	     "      --csv             print CSV in place of the tables\n"
 	     "      --from FILE       run nothing, and take the results from such CSV\n"
 	     "      --table NAME      print only this, for the one setting: conditions, peers, modes,\n"
-	     "                        restarts, papers, choice, scale, latency, lock, targets or chart\n"
+	     "                        restarts, papers, choice, scale, latency, lock, holds, targets\n"
+	     "                        or chart\n"
 	     "  -l, --list            the workloads and the systems");
 }
 

@@ -78,12 +78,30 @@ static void destroy(struct subject *subject)
 	stmk_close(subject->region);
 }
 
+static void take_turns(struct entry *entries, struct entry *end,
+		       void (*run)(struct subject *subject, unsigned int nr_workers))
+{
+	unsigned int repeat, n;
+	struct entry *entry;
+
+	for (repeat = 0; repeat < options.repeats; repeat++) {
+		for (n = 1; n <= WORKERS_MAX; n++) {
+			for (entry = entries; entry < end; entry++) {
+				if (!entry->workers[n])
+					continue;
+				announce(&entry->subject);
+				run(&entry->subject, n);
+			}
+		}
+	}
+}
+
 /* Returns whether the options left anything to run. */
 bool run_workload(const struct workload *workload)
 {
 	struct entry *entries, *end, *entry;
 	const struct system *system;
-	unsigned int repeat, n;
+	unsigned int n;
 
 	for_each_system(system)
 		;
@@ -95,16 +113,9 @@ bool run_workload(const struct workload *workload)
 			create(&end++->subject);
 	}
 
-	for (repeat = 0; repeat < options.repeats; repeat++) {
-		for (n = 1; n <= WORKERS_MAX; n++) {
-			for (entry = entries; entry < end; entry++) {
-				if (!entry->workers[n])
-					continue;
-				announce(&entry->subject);
-				measure(&entry->subject, n);
-			}
-		}
-	}
+	take_turns(entries, end, measure);
+	/* These runs come last, so that what they do to the data cannot affect the speeds. */
+	take_turns(entries, end, measure_holds);
 
 	for (entry = entries; entry < end; entry++)
 		destroy(&entry->subject);

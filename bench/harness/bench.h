@@ -74,6 +74,7 @@ struct tally {
 	uint64_t done[NR_KINDS];
 	uint64_t attempts;	/* how often the body of a MAIN transaction was started */
 	uint64_t checksum;	/* what the transactions should have added to the data's checksum */
+	uint64_t longest_hold;	/* of the region's lock, in ns; only measure_holds() sets it */
 };
 
 /**
@@ -154,11 +155,17 @@ extern const struct workload_ops null_ioctl_ops, lookup_ops, transfer_ops, mixed
 /* schedule.c */
 bool run_workload(const struct workload *workload);
 
+/* holds.c */
+void holds_watch(void);
+void holds_unwatch(void);
+uint64_t holds_take_longest(void);
+
 /* machine.c */
 char *describe_conditions(void);
 
 /* measure.c */
 void measure(struct subject *subject, unsigned int nr_workers);
+void measure_holds(struct subject *subject, unsigned int nr_workers);
 
 /* model.c */
 void model_select(const struct system *system);

@@ -16,6 +16,8 @@
 /* The warm-up takes this share of the duration, or a whole duration above FEW_WORKERS. */
 #define WARM_UP		0.25
 #define FEW_WORKERS	4
+/* A run that times the holds of the lock takes this share of the duration, and has no warm-up. */
+#define HOLDS_SHARE	0.5
 #define POLL_S		0.0001
 
 struct run {
@@ -25,6 +27,7 @@ struct run {
 	bool go;
 	bool stop;
 	bool threads;
+	bool for_holds;
 	pthread_t thread[WORKERS_MAX];
 };
 
@@ -62,8 +65,7 @@ static void pin(unsigned int id)
 	sched_setaffinity(0, sizeof(set), &set);
 }
 
-/* A profiler can be told to count only within this function. */
-static __attribute__((noipa)) void timed_steps(struct worker *worker)
+static void take_steps(struct worker *worker)
 {
 	void (*step)(struct worker *worker) = worker->subject->workload->ops->step;
 	unsigned long left = options.steps ?: ~0UL;
@@ -71,6 +73,20 @@ static __attribute__((noipa)) void timed_steps(struct worker *worker)
 	do {
 		step(worker);
 	} while (--left && !__atomic_load_n(&run->stop, __ATOMIC_RELAXED));
+}
+
+/* A profiler can be told to count only within this function. */
+static __attribute__((noipa, flatten)) void timed_steps(struct worker *worker)
+{
+	take_steps(worker);
+}
+
+static void watched_steps(struct worker *worker)
+{
+	/* Forget the holds that setting the worker up took. */
+	holds_take_longest();
+	take_steps(worker);
+	worker->tally.longest_hold = holds_take_longest();
 }
 
 static void *worker_main(void *arg)
@@ -84,7 +100,10 @@ static void *worker_main(void *arg)
 	__atomic_add_fetch(&run->ready, 1, __ATOMIC_RELEASE);
 	while (!__atomic_load_n(&run->go, __ATOMIC_ACQUIRE))
 		pause_for(POLL_S);
-	timed_steps(worker);
+	if (run->for_holds)
+		watched_steps(worker);
+	else
+		timed_steps(worker);
 	if (ops->detach)
 		ops->detach(worker);
 	model_leave();
@@ -175,9 +194,13 @@ static void time_workers(struct sample *first, struct sample *last)
 		*last = sample();
 		return;
 	}
-	pause_for(options.duration * (run->nr_workers > FEW_WORKERS ? 1 : WARM_UP));
-	*first = sample_between_steps();
-	pause_for(options.duration);
+	if (run->for_holds) {
+		pause_for(options.duration * HOLDS_SHARE);
+	} else {
+		pause_for(options.duration * (run->nr_workers > FEW_WORKERS ? 1 : WARM_UP));
+		*first = sample_between_steps();
+		pause_for(options.duration);
+	}
 	*last = sample_between_steps();
 	__atomic_store_n(&run->stop, true, __ATOMIC_RELAXED);
 	join();
@@ -189,6 +212,8 @@ static void add_tally(struct tally *sum, const struct tally *tally)
 	sum->done[BESIDE] += tally->done[BESIDE];
 	sum->attempts += tally->attempts;
 	sum->checksum += tally->checksum;
+	if (tally->longest_hold > sum->longest_hold)
+		sum->longest_hold = tally->longest_hold;
 }
 
 static double rate(const struct sample *first, const struct sample *last, enum kind kind)
@@ -196,17 +221,18 @@ static double rate(const struct sample *first, const struct sample *last, enum k
 	return (last->done[kind] - first->done[kind]) * 1e9 / (last->time - first->time);
 }
 
-static void run_workers(struct subject *subject, unsigned int nr_workers)
+/* Runs the workers, checks the data, and returns the sum of their tallies. */
+static struct tally run_workers(struct subject *subject, unsigned int nr_workers, bool for_holds,
+				struct sample *first, struct sample *last)
 {
 	const struct workload_ops *ops = subject->workload->ops;
-	uint64_t rollbacks = region_stats(subject->region).rollbacks;
-	struct sample first, last;
 	struct tally sum = {};
 	static uint64_t seed;
 	unsigned int i;
 
 	run = share(sizeof(*run));
 	run->nr_workers = nr_workers;
+	run->for_holds = for_holds;
 	run->threads = subject->system->threads ||
 		       (subject->system->is_stmk && options.setting == SETTING_MODEL);
 	model_select(subject->system);
@@ -215,7 +241,7 @@ static void run_workers(struct subject *subject, unsigned int nr_workers)
 		run->workers[i] = (struct worker){ .subject = subject, .random = seed, .id = i };
 		start(&run->workers[i]);
 	}
-	time_workers(&first, &last);
+	time_workers(first, last);
 	for (i = 0; i < nr_workers; i++)
 		add_tally(&sum, &run->workers[i].tally);
 	unshare_memory(run, sizeof(*run));
@@ -223,6 +249,14 @@ static void run_workers(struct subject *subject, unsigned int nr_workers)
 	add_tally(&subject->total, &sum);
 	if (ops->check)
 		ops->check(subject);
+	return sum;
+}
+
+static void measure_speed(struct subject *subject, unsigned int nr_workers)
+{
+	uint64_t rollbacks = region_stats(subject->region).rollbacks;
+	struct sample first, last;
+	struct tally sum = run_workers(subject, nr_workers, false, &first, &last);
 
 	result_add(subject, nr_workers, "rate", rate(&first, &last, MAIN));
 	if (sum.done[BESIDE])
@@ -240,7 +274,22 @@ void measure(struct subject *subject, unsigned int nr_workers)
 	const struct workload_ops *ops = subject->workload->ops;
 
 	if (ops->step)
-		run_workers(subject, nr_workers);
+		measure_speed(subject, nr_workers);
 	if (ops->report)
 		ops->report(subject, nr_workers);
+}
+
+/* Only the model can time holds, since the module has no hook in its lock. */
+void measure_holds(struct subject *subject, unsigned int nr_workers)
+{
+	struct sample first, last;
+	struct tally sum;
+
+	if (options.setting != SETTING_MODEL || !subject->system->is_stmk ||
+	    !subject->workload->ops->step)
+		return;
+	holds_watch();
+	sum = run_workers(subject, nr_workers, true, &first, &last);
+	holds_unwatch();
+	result_add(subject, nr_workers, "longest-hold-us", sum.longest_hold / 1000.0);
 }

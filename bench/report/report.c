@@ -5,6 +5,7 @@
 #include "report.h"
 
 #define PEERS	"stmk,read-only,mutex,rwlock,lmdb,sqlite,libitm"
+#define ALL_STMK	"stmk,read-only,bare," MODES
 #define MANY_CORES	64
 
 #define for_each_count(n) for (n = 1; n <= WORKERS_MAX; n++)
@@ -177,6 +178,19 @@ static void report_lock(struct table *table, enum setting setting)
 	}
 }
 
+static void report_holds(struct table *table, enum setting setting)
+{
+	struct result_key key = { .setting = setting, .metric = "longest-hold-us" };
+	const struct workload *w;
+
+	table_start(table, "Workload,Workers," ALL_STMK);
+	for_each_workload(w) {
+		key.workload = w->name;
+		for_each_count(key.workers)
+			add_row(table, key, "", ALL_STMK);
+	}
+}
+
 static const struct report {
 	const char *name;
 	const char *title;
@@ -191,6 +205,7 @@ static const struct report {
 	{ "scale", "Scale", report_scale },
 	{ "latency", "Latency of transfers", report_latency },
 	{ "lock", "The region's lock", report_lock },
+	{ "holds", "The longest hold of the lock, in µs of CPU time", report_holds },
 	{ "targets", "Targets", report_targets },
 	{}
 };

@@ -8,13 +8,18 @@
 try "$bench" --small --steps 40 --repeats 1 --workers 3 --csv
 check "every workload passes its check" has_rows model "${workloads[@]}"
 check "every peer runs" has_rows model transfer,{stmk,mutex,rwlock,lmdb,sqlite,libitm},3 map-put,lmdb
+check "each run of stmk has a longest hold, and no peer has" test \
+	"$(grep ',longest-hold-us,' out | cut -d, -f 2-4)" = \
+	"$(grep ',rate,' out | cut -d, -f 2-4 | grep -v -E ',(mutex|rwlock|lmdb|sqlite|libitm),')"
+check "a commit holds the lock" grep -q -E '^model,transfer,stmk,3,longest-hold-us,[0.]*[1-9]' out
+check "a null ioctl does not" grep -q '^model,null-ioctl,stmk,3,longest-hold-us,0,' out
 cp out all.csv
 try "$bench" --from all.csv --csv
 check "results come back from CSV as they were" cmp out all.csv
 
 try "$bench" --small --duration 0.01 --repeats 2 -w transfer -s stmk,lmdb -n 2 --csv
 check "options pick the runs" test "$(cut -d, -f 2-5,9 out | tail -n +2 | xargs)" = \
-	'transfer,stmk,2,rate,2 transfer,lmdb,2,rate,2'
+	'transfer,stmk,2,rate,2 transfer,lmdb,2,rate,2 transfer,stmk,2,longest-hold-us,2'
 
 cat >known.csv <<'END'
 model,lookup,stmk,2,rate,3e7,2.7e7,3.3e7,5,"a machine"
@@ -27,6 +32,11 @@ check "a median and its spread" ended 0 '^lookup +2 +30.0M ±10% +25.0M ±20% +1
 check "a target that is met" ended 0 '^lookup, snapshot / LMDB +≥ 25 +30.0 +yes$' out
 check "and one that is not" ended 0 '^lookup, snapshot / rwlock +≥ 1.5 +1.20 +NO$' out
 check "no word on what was not run" test "$(grep -c -E 'yes|NO' out)" = 2
+check "results without holds make no table of them" test "$(grep -c 'longest hold' out)" = 0
+
+cat known.csv - >holds.csv <<<'model,tree,reorder,8,longest-hold-us,40,36,44,5,'
+try "$bench" --from holds.csv
+check "the report has the longest holds" ended 0 '^tree +8 +40.0 ±10%$' out
 
 mkdir manual
 cp "$top"/Documentation/performance.{rst,csv} manual
