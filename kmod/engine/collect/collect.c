@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "collect.h"
 #include "engine/order/yield.h"
+#include "extra.h"
 #include "plan.h"
 #include "sweep.h"
 
@@ -141,6 +142,7 @@ void stmk_collect_trim(struct stmk_engine *engine, unsigned long keep)
 {
 	while (stmk_store_trim(&engine->store, keep))
 		stmk_engine_relax(engine);
+	stmk_extra_lower(engine);
 	stmk_engine_unlock(engine);
 	stmk_env_release_pages(engine->store.env);
 	stmk_engine_lock(engine);

@@ -26,14 +26,27 @@ bool stmk_extra_raise(struct stmk_engine *engine, enum stmk_use use)
 	return true;
 }
 
-/* Pages that old versions shared with data are still in use, and must not eat the headroom. */
+static unsigned long pages_under(const struct stmk_store *store, enum stmk_use use,
+				 unsigned long taken)
+{
+	unsigned long limit = stmk_store_limit(store, use);
+
+	return limit - min(limit, taken);
+}
+
+/*
+ * Pages that old versions shared with data are still in use, and must not eat the headroom.
+ * Those that they have left empty count until they are given back.
+ */
 void stmk_extra_lower(struct stmk_engine *engine)
 {
 	struct stmk_store *store = &engine->store;
-	unsigned long limit = stmk_store_limit(store, STMK_USE_GROW);
-	unsigned long unused = limit - min(limit, store->nr_used);
 
 	stmk_assert_locked(engine);
-	if (store->extra_pages > held_pages(engine))
-		store->extra_pages -= min(unused, store->extra_pages - held_pages(engine));
+	if (store->extra_pages <= held_pages(engine))
+		return;
+	store->extra_pages -=
+		min3(store->extra_pages - held_pages(engine),
+		     pages_under(store, STMK_USE_GROW, store->nr_used),
+		     pages_under(store, STMK_USE_LIVE, store->nr_used + store->nr_idle));
 }
