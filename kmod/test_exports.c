@@ -27,7 +27,6 @@ FOR_TESTS(stmk_runs_mark);
 FOR_TESTS(stmk_store_trim);
 FOR_TESTS(stmk_store_read);
 FOR_TESTS(stmk_store_write);
-FOR_TESTS(stmk_heap_round);
 FOR_TESTS(stmk_heap_alloc);
 FOR_TESTS(stmk_heap_alloc_at);
 FOR_TESTS(stmk_heap_free);
