@@ -46,6 +46,7 @@ int stmk_tx_set_waits(struct stmk_tx *tx, unsigned int how)
 	if (!tx->region)
 		return -EBADF;
 	WRITE_ONCE(tx->sleep.waits, how);
+	smp_mb();	/* a racing stmk_tx_apply_waits() sees this, or we overwrite what it sent */
 	return stmk_tx_apply_waits(tx);
 }
 
