@@ -17,5 +17,5 @@ deb:
 # Installs them for real, in a guest. DKMS compiles there, so "make check" leaves it out.
 .PHONY: check-packages
 check-packages: deb
-	$(Q)tools/setup guest-$(HOST_ARCH)
+	$(Q)tools/setup package-tests
 	$(Q)selftests/packages/check
