@@ -44,24 +44,34 @@ static void open_region(FIXTURE_DATA(space) *self, uint64_t max_bytes)
 	self->max_bytes = max_bytes;
 }
 
+static void mark(char *data, const struct object *object)
+{
+	data[0] = object->fill;
+	data[object->size - 1] = object->fill;
+}
+
 static int create(struct stmk_tx *tx, void *arg)
 {
 	struct object *object = arg;
 	char *data = stmk_alloc(tx, object->size, &object->ref);
 
 	if (data)
-		data[0] = data[object->size - 1] = object->fill;
+		mark(data, object);
 	return stmk_error(tx);
 }
 
 static int overwrite(struct stmk_tx *tx, void *arg)
 {
-	static __thread char *data;
 	const struct object *object = arg;
+	char *data = calloc(1, object->size);
+	int err;
 
-	data = data ?: calloc(1, STMK_OBJECT_MAX);
-	data[0] = data[object->size - 1] = object->fill;
-	return stmk_write(tx, object->ref, data, object->size);
+	if (!data)
+		return -ENOMEM;
+	mark(data, object);
+	err = stmk_write(tx, object->ref, data, object->size);
+	free(data);
+	return err;
 }
 
 static int add_one(struct stmk_tx *tx, void *arg)
