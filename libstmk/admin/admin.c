@@ -45,7 +45,7 @@ int stmk_admin_read(struct stmk_tx *tx, stmk_ref ref, void *buffer, const void *
 	struct stmk_object object = {};
 	int err;
 
-	if (tx->region->store) {
+	if (stmk_view_works(&tx->view)) {
 		if (tx->yields)
 			stmk_view_forget_trail(&tx->view);
 		err = stmk_tx_read(tx, ref, 0, &object);

@@ -3,6 +3,7 @@
 #include <sys/ioctl.h>
 
 #include "backends/device.h"
+#include "backends/window.h"
 #include "util/checker.h"
 #include "util/fd.h"
 #include "util/mapping.h"
@@ -24,29 +25,20 @@ int stmk_device_call(unsigned int cmd, void *arg)
 
 static int device_open(struct stmk_region *region, bool plain)
 {
-	/* The module lets every address of the store be read. */
-	static const struct stmk_extent whole = { UINT64_MAX, UINT64_MAX };
 	int fd = stmk_device_call(STMK_IOC_OPEN, &region->info);
-	void *store;
 
 	/* The device's descriptor has just been closed, so moving this one cannot hit EMFILE. */
 	region->fd = fd < 0 ? fd : stmk_fd_keep(fd);
 	if (region->fd < 0)
 		return region->fd;
-	if (plain || region->info.layout != STMK_LAYOUT || region->info.store_bytes > SIZE_MAX)
-		return 0;
-	store = mmap(NULL, region->info.store_bytes, PROT_READ, MAP_SHARED, region->fd,
-		     STMK_OFFSET_STORE);
-	/* If the store cannot be mapped, for whatever reason, reads fall back to ioctls. */
-	region->store = store == MAP_FAILED ? NULL : store;
-	region->extent = &whole;
+	if (!plain && region->info.layout == STMK_LAYOUT)
+		stmk_window_open(region);
 	return 0;
 }
 
 static void device_close(struct stmk_region *region)
 {
-	if (region->store)
-		munmap((void *)region->store, region->info.store_bytes);
+	stmk_window_close(region);
 	close(region->fd);
 }
 
@@ -83,6 +75,7 @@ static void device_close_slot(struct stmk_region *region, struct stmk_mapped_slo
 const struct stmk_backend stmk_device_backend = {
 	.open		= device_open,
 	.close		= device_close,
+	.measure	= stmk_window_measure,
 	.call		= device_call,
 	.open_slot	= device_open_slot,
 	.close_slot	= device_close_slot,

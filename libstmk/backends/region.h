@@ -13,13 +13,27 @@
 #define STMK_SAME(ours, kernels)	_Static_assert((ours) == (kernels), #ours " differs")
 
 /**
+ * struct stmk_window - the parts of a store that can be read
+ * @table:       the object table
+ * @heap:        the heap
+ * @table_bytes: how much of @table can be read
+ * @heap_bytes:  the same for @heap. An object that starts within it also ends within it.
+ */
+struct stmk_window {
+	const __u64 *table;
+	const char *heap;
+	uint64_t table_bytes;
+	uint64_t heap_bytes;
+};
+
+/**
  * struct stmk_region - one opening of a region
  * @serial:   a number that no other opening in this process gets, though its address may be reused
  * @backend:  how its engine is reached
  * @fd:       the region's descriptor; -1 for a local region
  * @env:      a local region's engine
- * @store:    the read-only mapping of the store, or NULL if every read must be an ioctl
- * @extent:   how much of @store can be read
+ * @store:    the store's header, or NULL if it is not mapped and every read must be an ioctl
+ * @mappings: those of the module's store, newest first; see window.c
  * @info:     what STMK_IOC_OPEN said of it
  * @writable: it was opened for writing
  * @checked:  a checker is watching the program; see checker.h
@@ -32,8 +46,8 @@ struct stmk_region {
 	const struct stmk_backend *backend;
 	int fd;
 	struct stmk_env *env;
-	const void *store;
-	const struct stmk_extent *extent;
+	const struct stmk_header *store;
+	struct stmk_mapping *mappings;
 	struct stmk_open_args info;
 	bool writable;
 	bool checked;
@@ -57,8 +71,9 @@ struct stmk_mapped_slot {
 /**
  * struct stmk_backend - one way to reach an engine
  * @open:       opens the region that @region->info asks for, and fills in the rest of @info, with
- *              @fd, @store and @extent. If @plain, it does not map the store.
+ *              @fd and @store. If @plain, it does not map the store.
  * @close:      undoes @open, once all the slots are closed
+ * @measure:    gives a window on all of a mapped store that is in use now. Older ones stay valid.
  * @call:       makes an ioctl; see stmk_region_call()
  * @open_slot:  makes a slot and maps its pages
  * @close_slot: undoes @open_slot, which aborts any transaction that is live in the slot
@@ -69,6 +84,7 @@ struct stmk_mapped_slot {
 struct stmk_backend {
 	int (*open)(struct stmk_region *region, bool plain);
 	void (*close)(struct stmk_region *region);
+	int (*measure)(struct stmk_region *region, struct stmk_window *window);
 	int (*call)(struct stmk_region *region, const struct stmk_mapped_slot *slot,
 		    unsigned int cmd, void *arg);
 	int (*open_slot)(struct stmk_region *region, struct stmk_mapped_slot *slot);

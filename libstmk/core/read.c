@@ -9,13 +9,15 @@ static int read_by_kernel(struct stmk_tx *tx, uint64_t ref, uint32_t flags,
 			  struct stmk_object *object)
 {
 	struct stmk_read_args args = { .slot = tx->slot.id, .flags = flags, .ref = ref };
-	const void *store = tx->region->store;
 	int err;
 
 	object->data = NULL;
-	if (store) {
+	if (stmk_view_works(&tx->view)) {
 		err = stmk_tx_call(tx, STMK_IOC_READ, &args);
-		object->data = store + args.offset + sizeof(struct stmk_version);
+		if (!err && args.size) {
+			object->data = stmk_view_data_at(&tx->view, args.offset);
+			err = object->data ? 0 : -ENOMEM;
+		}
 	} else {
 		err = stmk_plain_read(tx, &args, &object->data);
 	}
@@ -75,10 +77,8 @@ int stmk_tx_peek(struct stmk_tx *tx, uint64_t ref, uint32_t *size)
 	struct stmk_read_args args = { .slot = tx->slot.id, .flags = STMK_READ_PEEK, .ref = ref };
 	int err;
 
-	if (likely(tx->region->store)) {
-		*size = stmk_view_peek(&tx->view, ref);
+	if (likely(stmk_view_works(&tx->view) && !stmk_view_peek(&tx->view, ref, size)))
 		return 0;
-	}
 	err = stmk_tx_call(tx, STMK_IOC_READ, &args);
 	*size = args.size;
 	return err ? stmk_tx_fail(tx, err) : 0;

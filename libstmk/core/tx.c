@@ -87,7 +87,7 @@ STMK_HOT int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode)
 	if (unlikely(err))
 		return err;
 	mode = tx->region->writable ? mode & ~STMK_TERMS : STMK_TX_SNAPSHOT;
-	if (unlikely(!tx->region->store))
+	if (unlikely(!stmk_view_works(&tx->view)))
 		return begin_by_kernel(tx, mode, terms);
 	err = mode == STMK_TX_SNAPSHOT ? stmk_view_begin_snapshot(&tx->view, terms) :
 					 stmk_view_begin_logged(&tx->view, mode, terms);
@@ -105,7 +105,7 @@ STMK_HOT int stmk_tx_begin_snapshot(struct stmk_tx *tx, uint32_t terms)
 {
 	int err;
 
-	if (unlikely(tx->recorder || tx->sleep.polling || !tx->region->store))
+	if (unlikely(tx->recorder || tx->sleep.polling || !stmk_view_works(&tx->view)))
 		return stmk_tx_begin(tx, STMK_TX_SNAPSHOT | terms);
 	err = stmk_view_begin_snapshot(&tx->view, terms);
 	if (likely(!err))
@@ -135,7 +135,7 @@ int stmk_tx_begin_first(struct stmk_tx *tx, uint64_t age, uint64_t lease_ns, boo
 	} while (stmk_tx_sleeps_on(tx, err));
 	if (err)
 		return err;
-	sure |= !tx->region->store;
+	sure |= !stmk_view_works(&tx->view);
 	if (!sure)
 		stmk_view_join(&tx->view, STMK_TX_RESTART, args.stamp);
 	begun(tx, STMK_TX_RESTART, 0, args.stamp, sure);

@@ -33,17 +33,22 @@ struct cursor {
 	uint32_t size;
 };
 
-/* Learns how much of the store can be read. In a local region that grows. */
+/* Learns how much of the store can be read. If that fails, the view is never used again. */
 static __attribute__((noinline, cold)) void measure(struct stmk_view *view)
 {
-	const struct stmk_region *region = view->region;
-	const struct stmk_header *header = view->header;
-	/* Both pair with the release that follows the growth. */
-	uint64_t table = smp_load_acquire(&region->extent->table) - header->table;
-	uint64_t heap = smp_load_acquire(&region->extent->heap);	/* see above */
+	struct stmk_region *region = view->region;
+	struct stmk_window window;
 
-	view->known = caa_min(table / sizeof(*view->table), (uint64_t)header->nr_entries);
-	view->heap_size = caa_min(heap, (uint64_t)(region->info.store_bytes - header->heap));
+	if (view->lost || region->backend->measure(region, &window)) {
+		view->lost = true;
+		view->nr_cells = 0;
+		return;
+	}
+	view->table = window.table;
+	view->heap = window.heap;
+	view->known = caa_min(window.table_bytes / sizeof(*view->table),
+			      (uint64_t)view->header->nr_entries);
+	view->nr_cells = window.heap_bytes >> STMK_CELL_SHIFT;
 	view->nr_refs = stmk_checker_needs_reads() ? STMK_NAME_BUCKETS : view->known;
 }
 
@@ -57,21 +62,17 @@ static inline bool is_in_table(struct stmk_view *view, uint64_t index)
 
 static inline bool is_in_heap(struct stmk_view *view, uint64_t offset)
 {
-	if (likely(offset < view->heap_size))
+	if (likely(offset >> STMK_CELL_SHIFT < view->nr_cells))
 		return true;
 	measure(view);
-	return offset < view->heap_size;
+	return offset >> STMK_CELL_SHIFT < view->nr_cells;
 }
 
 void stmk_view_init(struct stmk_view *view, struct stmk_region *region,
 		    const struct stmk_mapped_slot *slot)
 {
-	const struct stmk_header *header = region->store;
-
 	*view = (struct stmk_view){
-		.table = region->store + header->table,
-		.heap = region->store + header->heap,
-		.header = header,
+		.header = region->store,
 		.page = slot->page,
 		.full = STMK_LOG_SPAN,
 		.region = region,
@@ -392,7 +393,7 @@ int stmk_view_resume(struct stmk_view *view)
 {
 	view->head = READ_ONCE(view->page->head) & ~STMK_LOG_LIVE;
 	/* Once the transaction is overtaken, only a new look can change its marks. */
-	return adopt(view, !is_overtaken(view));
+	return adopt(view, !is_overtaken(view)) ?: view->lost ? -ENOMEM : 0;
 }
 
 /*
@@ -595,14 +596,20 @@ int stmk_view_read(struct stmk_view *view, uint64_t ref, struct stmk_object *obj
 		ret = view->mode == STMK_TX_SNAPSHOT ? read_snapshot(view, ref, &at) :
 						       read_logged(view, ref, &at);
 	} while (ret == MOVED);
+	/* What could not be mapped looked absent. */
+	if (view->lost)
+		return -ENOMEM;
 	if (ret)
 		return ret;
 	*object = (struct stmk_object){ at.size ? at.version + 1 : NULL, at.size, at.stamp };
 	return 0;
 }
 
-/* Returns the latest version's size. This is not logged as a read; the commit checks again. */
-uint32_t stmk_view_peek(struct stmk_view *view, uint64_t ref)
+/*
+ * Gives the latest version's size, or returns STMK_ASK_KERNEL. This is not logged as a read; the
+ * commit checks again.
+ */
+int stmk_view_peek(struct stmk_view *view, uint64_t ref, uint32_t *size)
 {
 	struct cursor at;
 	uint64_t gate;
@@ -612,5 +619,13 @@ uint32_t stmk_view_peek(struct stmk_view *view, uint64_t ref)
 		seek_latest(view, &at, ref);
 		smp_rmb();	/* as in stmk_view_holds() */
 	} while (READ_ONCE(view->header->gate) != gate);
-	return at.size;
+	*size = at.size;
+	return view->lost ? STMK_ASK_KERNEL : 0;
+}
+
+/* The data of the version at @offset in the store, or NULL if that cannot be mapped. */
+const void *stmk_view_data_at(struct stmk_view *view, uint64_t offset)
+{
+	offset -= view->header->heap;
+	return is_in_heap(view, offset) ? view->heap + offset + sizeof(struct stmk_version) : NULL;
 }

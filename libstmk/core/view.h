@@ -32,7 +32,8 @@
  * @marks:     the kernel's marks at the last refresh, lowered by any stale reads from @from on
  * @nr_refs:   how many entries of @table the fast paths may load
  * @known:     how many entries of @table are known to be readable
- * @heap_size: how many bytes of @heap are known to be readable
+ * @nr_cells:  the same for the cells of @heap; 0 if the view cannot be used
+ * @lost:      the store has grown, and could not be mapped again
  * @region:    the region, for calls to the kernel
  * @slot:      the slot, for calls to the kernel
  */
@@ -58,7 +59,8 @@ struct stmk_view {
 	struct stmk_marks marks;
 	uint64_t nr_refs;
 	uint64_t known;
-	uint64_t heap_size;
+	uint64_t nr_cells;
+	bool lost;
 	struct stmk_region *region;
 	const struct stmk_mapped_slot *slot;
 };
@@ -82,7 +84,17 @@ int stmk_view_read(struct stmk_view *view, uint64_t ref, struct stmk_object *obj
 bool stmk_view_finds_stale(struct stmk_view *view);
 void stmk_view_await_commit(const struct stmk_view *view, uint64_t until);
 int stmk_view_resume(struct stmk_view *view);
-uint32_t stmk_view_peek(struct stmk_view *view, uint64_t ref);
+int stmk_view_peek(struct stmk_view *view, uint64_t ref, uint32_t *size);
+const void *stmk_view_data_at(struct stmk_view *view, uint64_t offset);
+
+/*
+ * False if the store is not mapped, or has outgrown the addresses that this process can give it.
+ * Every read must then be an ioctl.
+ */
+static inline bool stmk_view_works(const struct stmk_view *view)
+{
+	return view->nr_cells;
+}
 
 static inline bool stmk_reads_past(uint32_t mode)
 {
@@ -179,15 +191,17 @@ static inline void stmk_view_forget_trail(const struct stmk_view *view)
 }
 
 static inline const struct stmk_version *stmk_view_version(const struct stmk_view *view,
-							   uint32_t cell)
+							   size_t cell)
 {
-	return (const void *)(view->heap + ((size_t)cell << STMK_CELL_SHIFT));
+	return (const void *)(view->heap + (cell << STMK_CELL_SHIFT));
 }
 
 /* The ref's index must be in the table. */
 static inline void stmk_view_prefetch(const struct stmk_view *view, uint64_t ref)
 {
-	__builtin_prefetch(stmk_view_version(view, READ_ONCE(view->table[(uint32_t)ref])));
+	uint32_t cell = READ_ONCE(view->table[(uint32_t)ref]);
+
+	__builtin_prefetch(stmk_view_version(view, cell));
 }
 
 /* Finds the latest version of a ref whose index is in the table, if that is in the view. */
@@ -196,11 +210,13 @@ static __always_inline bool stmk_view_find(const struct stmk_view *view, uint64_
 {
 	/* Pairs with the release that linked the version. */
 	uint64_t entry = smp_load_acquire(&view->table[(uint32_t)ref]);
+	/* If the generations differ, this is too large to be a cell. */
+	uint64_t cell = entry ^ (ref & ~0xffffffffULL);
 	const struct stmk_version *version;
 
-	if (unlikely((entry ^ ref) >> 32))
+	if (unlikely(cell >= view->nr_cells))
 		return false;
-	version = stmk_view_version(view, entry);
+	version = stmk_view_version(view, cell);
 	object->data = version + 1;
 	object->stamp = READ_ONCE(version->stamp);
 	object->size = READ_ONCE(version->size);

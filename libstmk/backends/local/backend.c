@@ -14,7 +14,6 @@ static int local_open(struct stmk_region *region, bool plain)
 		return err;
 	region->fd = -1;
 	region->store = stmk_local_store(region->env);
-	region->extent = stmk_local_extent(region->env);
 	return 0;
 }
 
@@ -23,6 +22,21 @@ static void local_close(struct stmk_region *region)
 	stmk_checker_pause();
 	stmk_local_close(region->env);
 	stmk_checker_resume();
+}
+
+static int local_measure(struct stmk_region *region, struct stmk_window *window)
+{
+	const struct stmk_extent *extent = stmk_local_extent(region->env);
+	const struct stmk_header *header = region->store;
+
+	window->table = (const void *)header + header->table;
+	window->heap = (const void *)header + header->heap;
+	/* Both pair with the release that follows the growth. */
+	window->table_bytes = smp_load_acquire(&extent->table) - header->table;
+	window->heap_bytes = smp_load_acquire(&extent->heap);	/* see above */
+	window->heap_bytes = caa_min(window->heap_bytes,
+				     (uint64_t)(region->info.store_bytes - header->heap));
+	return 0;
 }
 
 static STMK_HOT int local_call(struct stmk_region *region, const struct stmk_mapped_slot *slot,
@@ -61,6 +75,7 @@ static void local_close_slot(struct stmk_region *region, struct stmk_mapped_slot
 const struct stmk_backend stmk_local_backend = {
 	.open		= local_open,
 	.close		= local_close,
+	.measure	= local_measure,
 	.call		= local_call,
 	.open_slot	= local_open_slot,
 	.close_slot	= local_close_slot,

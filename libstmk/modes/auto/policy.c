@@ -196,7 +196,7 @@ static void await_commit(const struct stmk_tx *tx, uint64_t body_ns)
 {
 	uint64_t until = stmk_now() + caa_min(4 * body_ns, (uint64_t)AWAIT_COMMIT_NS);
 
-	if (tx->region->store && body_ns >= LONG_NS)
+	if (stmk_view_works(&tx->view) && body_ns >= LONG_NS)
 		stmk_view_await_commit(&tx->view, caa_min(until, (uint64_t)tx->deadline));
 }
 

@@ -94,7 +94,7 @@ int stmk_forward_begin(struct stmk_tx *tx, bool again)
 	tx->forward = (struct stmk_forward){ .wary = again };
 	/* Only the engine knows of uncommitted values, so every read has to ask it. */
 	tx->by_kernel = true;
-	if (tx->region->store)
+	if (stmk_view_works(&tx->view))
 		tx->doomed = &tx->slot.page->doomed;
 	stmk_tx_set_ops(tx, &forward_ops);
 	return 0;

@@ -50,7 +50,7 @@ int stmk_rollback_begin(struct stmk_tx *tx, bool again __attribute__((unused)))
 /* Begins the transaction that goes on from one that was rolled back. */
 static int begin_heir(struct stmk_tx *tx)
 {
-	if (!tx->region->store)
+	if (!stmk_view_works(&tx->view))
 		return stmk_tx_begin(tx, STMK_TX_HEIR);
 	WRITE_ONCE(tx->slot.page->rollbacks, tx->slot.page->rollbacks + 1);
 	return stmk_tx_begin(tx, STMK_TX_ROLLBACK);
@@ -120,7 +120,7 @@ static __attribute__((noreturn)) void roll_back(struct stmk_tx *tx)
 	reindex(rollback);
 
 	/* Without a mapped store, reads are copies in the arena, and the restore frees some. */
-	if (tx->region && !tx->region->store)
+	if (tx->region && !stmk_view_works(&tx->view))
 		stmk_record_release(tx->recorder);
 	stmk_checkpoint_restore(tx, points);
 	/* If there is no heir for the abort hooks to run in, stmk_run() runs them later. */

@@ -46,7 +46,7 @@ FIXTURE_TEARDOWN(fence)
 
 static bool readers_fence(const struct stmk_region *region)
 {
-	return ((const struct stmk_header *)region->store)->gate & STMK_GATE_FENCE;
+	return region->store->gate & STMK_GATE_FENCE;
 }
 
 static int step_all(struct stmk_tx *tx, void *arg)
