@@ -151,6 +151,9 @@ int stmk_full_retry(struct stmk_need *need, int err)
 		err = make_room(need);
 		if (err)
 			break;
+		/* A quota or a cgroup counts the pages that are idle, too. */
+		if (need->err != -ENOSPC)
+			stmk_collect_trim(engine, 0);
 		stmk_engine_unlock(engine);
 		err = need->attempt(need->slot, need->arg);
 	}
