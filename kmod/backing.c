@@ -40,6 +40,9 @@ void stmk_backing_stop(void)
 
 void stmk_fault_begin(struct stmk_backing *backing, struct stmk_fault *fault, unsigned long index)
 {
+	/* Unmapping waits for faults, and a commit may wait for that. */
+	if (!IS_ENABLED(CONFIG_PREEMPT_RT))
+		preempt_disable();
 	fault->index = index;
 	spin_lock(&backing->faults_lock);
 	fault->number = backing->nr_faults++;
@@ -54,6 +57,8 @@ void stmk_fault_end(struct stmk_backing *backing, struct stmk_fault *fault)
 	spin_unlock(&backing->faults_lock);
 	if (wq_has_sleeper(&backing->fault_ended))
 		wake_up_all(&backing->fault_ended);
+	if (!IS_ENABLED(CONFIG_PREEMPT_RT))
+		preempt_enable();
 }
 
 /* Whether a fault numbered below @before may be about to map a page from @first to @last. */
@@ -151,6 +156,8 @@ static void show(struct work_struct *work)
 		xa_unlock(pages);
 		cond_resched();
 	}
+	WRITE_ONCE(backing->nr_showings, backing->nr_showings + 1);
+	wake_up_all(&backing->shown);
 }
 
 /* What stands in a removed page's place until it is unmapped. It is never the same as HOLE. */
@@ -314,7 +321,12 @@ int stmk_env_stock(struct stmk_env *env, unsigned long count)
 
 void stmk_env_show_pages(struct stmk_env *env)
 {
-	flush_work(&env->backing.shower);
+	struct stmk_backing *backing = &env->backing;
+	unsigned int seen = READ_ONCE(backing->nr_showings);
+
+	/* A page that is hidden keeps the shower queued or running, so a wake-up will come. */
+	wait_event_killable(backing->shown, !xa_marked(&backing->pages, HIDDEN) ||
+					    READ_ONCE(backing->nr_showings) != seen);
 }
 
 static void release(struct stmk_backing *backing)
@@ -340,6 +352,7 @@ void stmk_backing_init(struct stmk_backing *backing, struct address_space *mappi
 	INIT_LIST_HEAD(&backing->removed);
 	INIT_LIST_HEAD(&backing->stock);
 	INIT_WORK(&backing->shower, show);
+	init_waitqueue_head(&backing->shown);
 	INIT_WORK(&backing->remover, remove);
 	spin_lock_init(&backing->faults_lock);
 	INIT_LIST_HEAD(&backing->faults);

@@ -31,6 +31,8 @@ struct stmk_user;
  * @debt:        pages that were charged beyond a cgroup's limit, if need be, since the last
  *		 allocation that could reclaim
  * @shower:      unmaps what is in the way of hidden pages
+ * @nr_showings: how many times it has finished
+ * @shown:       woken each time
  * @remover:     unmaps and frees @removed
  * @faults_lock: guards the next two
  * @faults:      the page faults under way, oldest first
@@ -47,6 +49,8 @@ struct stmk_backing {
 	struct list_head stock;
 	unsigned int debt;
 	struct work_struct shower;
+	unsigned int nr_showings;
+	wait_queue_head_t shown;
 	struct work_struct remover;
 
 	spinlock_t faults_lock;	/* see above */
@@ -55,7 +59,10 @@ struct stmk_backing {
 	wait_queue_head_t fault_ended;
 };
 
-/* Between stmk_fault_begin() and stmk_fault_end(), no page near @index is freed or shown. */
+/*
+ * Between stmk_fault_begin() and stmk_fault_end(), no page near @index is freed or shown, and the
+ * task must not sleep.
+ */
 struct stmk_fault {
 	struct list_head link;
 	unsigned long index;
