@@ -79,7 +79,7 @@ static noinline long get_run(struct stmk_heap *heap, unsigned long count, enum s
 		return -ENOSPC;
 	first = stmk_runs_find(&heap->runs, count);
 	if (first < 0 && heap->runs.nr_pages < store->range) {
-		store->lock->wants.range = true;
+		store->lock->wants.range = heap->runs.nr_pages + 1;
 		return -ENOMEM;
 	}
 	err = first < 0 ? first : stmk_store_get(store, &store->heap, first, count, use);

@@ -38,8 +38,9 @@ void *stmk_lock_alloc(struct stmk_lock *lock, size_t bytes)
 		return block;
 	}
 	block = kmalloc(bytes, GFP_NOWAIT | __GFP_ACCOUNT | __GFP_NOWARN);
+	/* Ask for more, or others could make the need outgrow the block each time it is fetched. */
 	if (!block)
-		lock->wants.bytes = max(lock->wants.bytes, bytes);
+		lock->wants.bytes = max(lock->wants.bytes, bytes + bytes / 4);
 	return block;
 }
 

@@ -28,13 +28,13 @@ struct stmk_chore {
  * @bytes: a block of this size
  * @pages: this many pages in the host's stock
  * @shown: that members see the pages which have been added
- * @range: more addresses for the heap
+ * @range: addresses for this many pages of the heap
  */
 struct stmk_wants {
 	size_t bytes;
 	unsigned long pages;
 	bool shown;
-	bool range;
+	unsigned long range;
 };
 
 /**

@@ -32,7 +32,7 @@ static int fetch(struct stmk_engine *engine, const struct stmk_wants *wants)
 	if (block)
 		stmk_lock_set_spare(&engine->lock, block, wants->bytes);
 	if (wants->range && !err)
-		err = stmk_supply_range(engine, engine->store.heap.nr_pages + 1);
+		err = stmk_supply_range(engine, wants->range);
 	return err;
 }
 
