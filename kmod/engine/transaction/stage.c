@@ -319,6 +319,7 @@ void stmk_stage_undo(struct stmk_commit *commit)
 		if (w->cell)
 			stmk_version_free(&commit->slot->engine->heap, w->cell);
 		w->cell = 0;
+		stmk_lock_breathe(&commit->slot->engine->lock);
 	}
 }
 
