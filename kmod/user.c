@@ -183,7 +183,7 @@ void stmk_user_uncharge(struct stmk_user *user, unsigned long pages)
 	atomic_long_sub(pages, &total_pages);
 }
 
-bool stmk_env_has_fences(void)
+bool stmk_env_has_fences(struct stmk_env *env)
 {
 	return READ_ONCE(max_user_fences);
 }

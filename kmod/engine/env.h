@@ -66,7 +66,7 @@ u32 stmk_env_pid(const struct stmk_slot *slot);
 /* Asks for the right to force one fence, at any later time. */
 bool stmk_env_book_fence(struct stmk_env *env);
 /* Whether stmk_env_book_fence() may ever succeed again. */
-bool stmk_env_has_fences(void);
+bool stmk_env_has_fences(struct stmk_env *env);
 /* Uses a booked fence. Returns once every CPU has been through a full barrier. */
 void stmk_env_fence(struct stmk_env *env);
 /*

@@ -117,7 +117,7 @@ bool stmk_env_book_fence(struct stmk_env *env)
 	return true;
 }
 
-bool stmk_env_has_fences(void)
+bool stmk_env_has_fences(struct stmk_env *env)
 {
 	return true;
 }

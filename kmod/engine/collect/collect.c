@@ -165,7 +165,7 @@ static bool background_has_work(struct stmk_engine *engine)
 	    !list_empty(&engine->order.footprints))
 		return true;
 	/* Only a look can let readers stop fencing for themselves. */
-	return engine->gate.value & STMK_GATE_FENCE && stmk_env_has_fences();
+	return engine->gate.value & STMK_GATE_FENCE && stmk_env_has_fences(engine->store.env);
 }
 
 /*

@@ -21,7 +21,7 @@ static void set_gate(struct stmk_engine *engine, u64 value)
 /* While STMK_GATE_FENCE is clear, the fence for the next look has been booked already. */
 void stmk_gate_init(struct stmk_engine *engine)
 {
-	engine->header->has_fences = stmk_env_has_fences();
+	engine->header->has_fences = stmk_env_has_fences(engine->store.env);
 	set_gate(engine, stmk_env_book_fence(engine->store.env) ? 0 : STMK_GATE_FENCE);
 }
 
@@ -81,7 +81,7 @@ void stmk_gate_open(struct stmk_engine *engine, bool readers_fence)
 {
 	u64 value = engine->gate.value;
 
-	WRITE_ONCE(engine->header->has_fences, stmk_env_has_fences());
+	WRITE_ONCE(engine->header->has_fences, stmk_env_has_fences(engine->store.env));
 	engine->store.urgent = false;
 	value &= ~(STMK_GATE_CLOSED | STMK_GATE_REORDERING | STMK_GATE_FENCE);
 	set_gate(engine, (value + STMK_GATE_LOOK) | (readers_fence ? STMK_GATE_FENCE : 0));

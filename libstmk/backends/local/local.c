@@ -100,9 +100,9 @@ bool stmk_env_book_fence(struct stmk_env *env)
 	return env->forces;
 }
 
-bool stmk_env_has_fences(void)
+bool stmk_env_has_fences(struct stmk_env *env)
 {
-	return true;
+	return env->forces;
 }
 
 /*
