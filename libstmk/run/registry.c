@@ -40,8 +40,11 @@ static void forget_kept(void)
 	};
 }
 
-/* Frees the handles that this thread keeps for regions that have been closed. Needs the lock. */
-static void prune_kept(void)
+/*
+ * Frees the handles that this thread keeps for regions that have been closed. One that is held may
+ * be in use by a fiber on another thread, unless this thread is @closing its region. Needs the lock.
+ */
+static void prune_kept(uint64_t closing)
 {
 	struct stmk_thread *self = &stmk_thread;
 	struct stmk_tx *tx;
@@ -49,7 +52,7 @@ static void prune_kept(void)
 
 	while (i--) {
 		tx = self->kept.at[i].tx;
-		if (tx->region)
+		if (tx->region || (self->kept.at[i].serial != closing && stmk_tx_is_held(tx)))
 			continue;
 		if (tx == self->handle) {
 			self->serial = 0;
@@ -102,7 +105,7 @@ static void thread_exits(void *unused __attribute__((unused)))
 	for (i = 0; i < stmk_thread.kept.len; i++) {
 		tx = stmk_thread.kept.at[i].tx;
 		/* A fiber that is using it may go on in another thread. */
-		if (tx->region && stmk_tx_is_held(tx))
+		if (stmk_tx_is_held(tx))
 			WRITE_ONCE(tx->life.spare, true);
 		else
 			destroy_handle(tx);
@@ -145,6 +148,11 @@ void stmk_registry_remove_region(struct stmk_region *region)
 	pthread_mutex_lock(&lock);
 	cds_list_del(&region->link);
 	cds_list_for_each_entry_safe(tx, next, &stmk_handles, life.link) {
+		/* A fiber was still using this one when its region closed and its thread exited. */
+		if (!tx->region && tx->life.spare && !stmk_tx_is_held(tx)) {
+			destroy_handle(tx);
+			continue;
+		}
 		if (tx->region != region)
 			continue;
 		stmk_tx_detach(tx);
@@ -153,7 +161,7 @@ void stmk_registry_remove_region(struct stmk_region *region)
 		else if (tx->life.of_thread && !stmk_tx_is_held(tx))
 			stmk_tx_empty(tx);
 	}
-	prune_kept();
+	prune_kept(region->serial);
 	pthread_mutex_unlock(&lock);
 }
 
@@ -200,7 +208,7 @@ int stmk_thread_handle(struct stmk_region *region, struct stmk_tx **tx)
 	if (err)
 		return err;
 	pthread_mutex_lock(&lock);
-	prune_kept();
+	prune_kept(0);
 	err = keep(*tx);
 	pthread_mutex_unlock(&lock);
 	if (err)

@@ -15,9 +15,16 @@ static void forget_locals(struct stmk_tx *tx)
 	stmk_array_clear(&tx->locals.initial);
 }
 
-static void abandon(struct stmk_tx *tx)
+/* A fiber may next use the same frame on another handle, so the mark must not stay. */
+static inline void unmark(struct stmk_tx *tx)
 {
 	tx->nest.depth = 0;
+	WRITE_ONCE(tx->nest.mark.frame, 0);
+}
+
+static void abandon(struct stmk_tx *tx)
+{
+	unmark(tx);
 	if (tx->live)
 		stmk_tx_abort(tx);
 	forget_locals(tx);
@@ -44,7 +51,7 @@ static __always_inline int run_body(struct stmk_tx *tx, stmk_body *body, void *a
 		ret = stmk_modes[tx->mode].run(tx, body, arg, tries);
 	else
 		ret = body(tx, arg);
-	tx->nest.depth = 0;
+	unmark(tx);
 	unwinding = NULL;
 	return ret;
 }
