@@ -25,7 +25,6 @@ unsigned int stmk_tx_waits(const struct stmk_tx *tx)
 int stmk_tx_apply_waits(struct stmk_tx *tx)
 {
 	struct stmk_sleep_args args = { .slot = tx->slot.id };
-	bool busy = READ_ONCE(stmk_thread.busy);
 	int saved = errno, err;
 
 	do {
@@ -34,7 +33,6 @@ int stmk_tx_apply_waits(struct stmk_tx *tx)
 		smp_mb();	/* a setting that we miss now reaches the engine after ours */
 	} while (!err && args.how != stmk_tx_waits(tx));
 	/* This may be a signal handler, so restore what the call may have changed. */
-	WRITE_ONCE(stmk_thread.busy, busy);
 	errno = saved;
 	return err == -ENOTTY ? -EOPNOTSUPP : err;
 }

@@ -42,6 +42,7 @@ static int local_measure(struct stmk_region *region, struct stmk_window *window)
 static STMK_HOT int local_call(struct stmk_region *region, const struct stmk_mapped_slot *slot,
 			       unsigned int cmd, void *arg)
 {
+	bool was_busy = READ_ONCE(stmk_thread.busy);
 	int ret;
 
 	if (region->dead)
@@ -49,7 +50,7 @@ static STMK_HOT int local_call(struct stmk_region *region, const struct stmk_map
 	/* A signal handler must not jump out of the engine, which may be holding its lock. */
 	WRITE_ONCE(stmk_thread.busy, true);
 	ret = stmk_local_ioctl(region->env, slot ? slot->local : NULL, cmd, arg);
-	WRITE_ONCE(stmk_thread.busy, false);
+	WRITE_ONCE(stmk_thread.busy, was_busy);
 	return ret;
 }
 
