@@ -112,6 +112,8 @@ static inline void stmk_view_end(struct stmk_view *view)
 	/* Both pair with the kernel's acquire: it frees nothing that we may still be reading. */
 	if (view->mode == STMK_TX_SNAPSHOT) {
 		smp_store_release(&view->page->snapshot, 0);	/* see above */
+		if (view->terms)
+			smp_wmb();	/* the end comes before the next one empties the trail */
 		return;
 	}
 	smp_store_release(&view->page->head, view->head);	/* as above */
