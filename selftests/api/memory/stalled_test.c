@@ -5,6 +5,7 @@
  */
 #include <errno.h>
 #include <sched.h>
+#include <sys/syscall.h>
 
 #include <kselftest_harness.h>
 #include <stmk.h>
@@ -13,6 +14,7 @@
 #include "counter.h"
 #include "modes.h"
 #include "pace.h"
+#include "refuse.h"
 #include "test_region.h"
 #include "workers.h"
 
@@ -59,15 +61,20 @@ FIXTURE(stalled) {
 MODE_VARIANTS(stalled);
 ADD_BOTH_PATHS(stalled);
 
-FIXTURE_SETUP(stalled)
+static void open_reader(struct reader *reader, unsigned int flags)
 {
 	struct stmk_options options = { .max_bytes = MAX_BYTES };
-	struct stmk_region *region = test_region_open_as(variant->flags, &options);
+	struct stmk_region *region = test_region_open_as(flags, &options);
 
 	for (int i = 0; i < COUNTERS; i += 100)
 		counters_new(region, refs + i, 100, 1);
 	cache_open(&cache, region);
-	self->reader = (struct reader){ .region = region, .stall_at = -1 };
+	*reader = (struct reader){ .region = region, .stall_at = -1 };
+}
+
+FIXTURE_SETUP(stalled)
+{
+	open_reader(&self->reader, variant->flags);
 }
 
 FIXTURE_TEARDOWN(stalled)
@@ -177,6 +184,18 @@ TEST_F(stalled, a_get)
 	stall_everywhere(_metadata, &self->reader);
 	self->reader.many = true;
 	stall_everywhere(_metadata, &self->reader);
+}
+
+TEST(a_local_get_where_membarrier_is_refused)
+{
+	struct reader reader;
+
+	refuse_call(SYS_membarrier, EPERM);
+	open_reader(&reader, STMK_O_LOCAL);
+	train(&reader, 2, QUIET_RUNS, false);
+	stall_everywhere(_metadata, &reader);
+	cache_close(&cache);
+	stmk_close(reader.region);
 }
 
 TEST_F(stalled, a_scan_that_is_new)

@@ -147,6 +147,26 @@ TEST_F(quota, a_scan_at_the_quota_reads_on)
 	EXPECT_EQ('a', byte);
 }
 
+TEST_F(quota, scattered_frees_make_room_for_a_large_object)
+{
+	size_t small = 8 * getpagesize();
+	struct raw_region region;
+	struct raw_slot slot;
+	uint64_t refs[128];
+	int count = 0, err;
+
+	limit(BYTES, 96 * small);
+	ASSERT_EQ(0, raw_open(&region, NULL, 0, 0) ?: raw_slot_open(&region, &slot));
+	while (!(err = raw_create(&slot, data, small, &refs[count])))
+		ASSERT_LT(++count, ARRAY_SIZE(refs));
+	ASSERT_EQ(-EDQUOT, err);
+	for (int i = 0; i < 24; i += 2) {
+		ASSERT_EQ(0, raw_begin(&slot, STMK_TX_RESTART));
+		ASSERT_EQ(0, raw_commit(&slot, STMK_OP_FREE, refs[i], NULL, 0));
+	}
+	EXPECT_EQ(0, raw_create(&slot, data, 8 * small, &refs[0]));
+}
+
 TEST_F(quota, a_region_at_the_quota_can_be_emptied)
 {
 	struct raw_region region;
