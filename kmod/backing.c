@@ -326,7 +326,7 @@ void stmk_env_show_pages(struct stmk_env *env)
 
 	/* A page that is hidden keeps the shower queued or running, so a wake-up will come. */
 	wait_event_killable(backing->shown, !xa_marked(&backing->pages, HIDDEN) ||
-					    READ_ONCE(backing->nr_showings) != seen);
+			    READ_ONCE(backing->nr_showings) != seen);
 }
 
 static void release(struct stmk_backing *backing)

@@ -83,9 +83,10 @@ static const struct vm_operations_struct store_ops = {
 static int may_add_mapping(struct mm_struct *mm, const struct stmk_env *env, unsigned long pgoff)
 {
 	unsigned long heap = env->engine->store.heap.first;
-	VMA_ITERATOR(vmi, mm, 0);
 	struct vm_area_struct *vma;
 	unsigned int count = 0;
+
+	VMA_ITERATOR(vmi, mm, 0);
 
 	mmap_assert_write_locked(mm);
 	for_each_vma(vmi, vma)

@@ -22,7 +22,7 @@
  * @overdue: in jiffies, when the holder must stop keeping others from its CPU; 0 if not set
  */
 struct stmk_mutex {
-	struct mutex mutex;
+	struct mutex mutex;	/* see above */
 	atomic_t waiters;
 	unsigned long overdue;
 };

@@ -233,8 +233,10 @@ struct handler {
 	int (*call)(struct request *req);
 };
 
-#define READS(cmd, call)	[_IOC_NR(cmd)] = { cmd, false, call }
-#define WRITES(cmd, call)	[_IOC_NR(cmd)] = { cmd, true, call }
+#define HANDLER(cmd, writes, call) \
+	[_IOC_NR(cmd)] = { cmd, writes, call }
+#define READS(cmd, call)	HANDLER(cmd, false, call)
+#define WRITES(cmd, call)	HANDLER(cmd, true, call)
 
 /* All but STMK_IOC_COMMIT, which is worth a direct call and copies only what it must. */
 static const struct handler handlers[] = {

@@ -42,7 +42,8 @@ static struct stmk_window in_use(const struct stmk_region *region, const struct 
 	/* An older module reports no sizes, and uses all of its store. */
 	return (struct stmk_window){
 		.table_bytes = READ_ONCE(header->table_bytes) ?: header->heap - header->table,
-		.heap_bytes = READ_ONCE(header->heap_bytes) ?: region->info.store_bytes - header->heap,
+		.heap_bytes = READ_ONCE(header->heap_bytes) ?:
+			      region->info.store_bytes - header->heap,
 	};
 }
 

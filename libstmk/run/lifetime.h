@@ -36,6 +36,6 @@ static inline void stmk_tx_release(struct stmk_tx **held)
  * end of the block.
  */
 #define STMK_TX_HOLD(tx) \
-	struct stmk_tx *held_ __attribute__((cleanup(stmk_tx_release))) = stmk_tx_hold(tx)
+	struct stmk_tx *held_ __attribute__((cleanup(stmk_tx_release), unused)) = stmk_tx_hold(tx)
 
 #endif

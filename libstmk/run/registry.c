@@ -42,7 +42,8 @@ static void forget_kept(void)
 
 /*
  * Frees the handles that this thread keeps for regions that have been closed. One that is held may
- * be in use by a fiber on another thread, unless this thread is @closing its region. Needs the lock.
+ * be in use by a fiber on another thread, unless this thread is @closing its region.
+ * Needs the lock.
  */
 static void prune_kept(uint64_t closing)
 {

@@ -5,7 +5,7 @@
  */
 #include "readers.h"
 
-#define BUCKETS_MAX	(1U << 24)
+#define BUCKETS_MAX	(16U * 1024 * 1024)
 #define ROW		32
 /* How far into a bucket to look for the same read. A repeat that is missed only takes room. */
 #define REPEAT_DEPTH	8

@@ -27,6 +27,8 @@ FIXTURE(space) {
 	uint64_t max_bytes;
 };
 
+#define fixture_t FIXTURE_DATA(space)
+
 FIXTURE_SETUP(space)
 {
 }
@@ -36,7 +38,7 @@ FIXTURE_TEARDOWN(space)
 	stmk_close(self->region);
 }
 
-static void open_region(FIXTURE_DATA(space) *self, uint64_t max_bytes)
+static void open_region(fixture_t *self, uint64_t max_bytes)
 {
 	struct stmk_options options = { .size = sizeof(options), .max_bytes = max_bytes };
 
@@ -94,7 +96,7 @@ static int destroy(struct stmk_tx *tx, void *arg)
 	return stmk_free(tx, ((struct object *)arg)->ref);
 }
 
-static int add(FIXTURE_DATA(space) *self, size_t size)
+static int add(fixture_t *self, size_t size)
 {
 	struct object *object = &self->objects[self->count];
 	int err;
@@ -105,7 +107,7 @@ static int add(FIXTURE_DATA(space) *self, size_t size)
 	return err;
 }
 
-static int fill(FIXTURE_DATA(space) *self, size_t size)
+static int fill(fixture_t *self, size_t size)
 {
 	int err;
 
@@ -115,13 +117,13 @@ static int fill(FIXTURE_DATA(space) *self, size_t size)
 	return err;
 }
 
-static void drop(FIXTURE_DATA(space) *self, size_t i)
+static void drop(fixture_t *self, size_t i)
 {
 	test_must(stmk_run(self->region, STMK_AUTO, destroy, &self->objects[i]), __func__);
 	self->objects[i] = self->objects[--self->count];
 }
 
-static bool all_are_whole(FIXTURE_DATA(space) *self)
+static bool all_are_whole(fixture_t *self)
 {
 	for (size_t i = 0; i < self->count; i++)
 		if (stmk_run(self->region, STMK_SNAPSHOT, verify, &self->objects[i]))
@@ -130,7 +132,7 @@ static bool all_are_whole(FIXTURE_DATA(space) *self)
 }
 
 /* Whether the pages that are left for new data are too few for @size bytes. */
-static bool is_too_full_for(FIXTURE_DATA(space) *self, size_t size)
+static bool is_too_full_for(fixture_t *self, size_t size)
 {
 	uint64_t resident = test_region_settle(self->region).bytes_resident;
 
@@ -196,7 +198,7 @@ TEST_F(space, any_object_of_a_full_region_can_be_overwritten)
 
 static int overwrite_own(unsigned int id, void *arg)
 {
-	FIXTURE_DATA(space) *self = arg;
+	fixture_t *self = arg;
 	int err = 0;
 
 	for (int i = 0; i < 8 && !err; i++)

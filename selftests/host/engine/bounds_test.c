@@ -26,6 +26,8 @@ FIXTURE(bounds) {
 	stmk_ref refs[COUNTERS];
 };
 
+#define fixture_t FIXTURE_DATA(bounds)
+
 FIXTURE_VARIANT(bounds) {
 	enum stmk_order order;
 };
@@ -51,7 +53,7 @@ FIXTURE_TEARDOWN(bounds)
 }
 
 /* Each scan is live at a look, and so enters the graph outside the budgets. */
-static struct stmk_stats scan_beside_a_stalled_reader(FIXTURE_DATA(bounds) * self)
+static struct stmk_stats scan_beside_a_stalled_reader(fixture_t *self)
 {
 	test_must(stmk_begin(self->tx, STMK_READ_ONLY), "stmk_begin");
 	counter_read(self->tx, self->refs[0]);
@@ -79,7 +81,7 @@ TEST_F(bounds, and_to_that_for_reads)
 	EXPECT_EQ(0, counter_read(self->tx, self->refs[0]));
 }
 
-static unsigned long long work_of_adds(FIXTURE_DATA(bounds) * self, stmk_ref ref, int adds)
+static unsigned long long work_of_adds(fixture_t *self, stmk_ref ref, int adds)
 {
 	unsigned long long before;
 
@@ -116,7 +118,7 @@ TEST_F(bounds, adds_beside_a_lease_do_not_each_pass_the_objects_readers)
 #define FIRST_BUCKETS	256
 
 /* Begins a transaction whose drained reads leave the readers' table due to grow. */
-static int fill_first_buckets(FIXTURE_DATA(bounds) * self)
+static int fill_first_buckets(fixture_t *self)
 {
 	int err = stmk_begin(self->tx, STMK_RESTART);
 
@@ -160,7 +162,7 @@ static void measure_hold(bool held)
 }
 
 /* The most work that is done in one hold of the lock, while a transaction reads and ends. */
-static unsigned long long longest_hold_of_a_scan(FIXTURE_DATA(bounds) *self, size_t count)
+static unsigned long long longest_hold_of_a_scan(fixture_t *self, size_t count)
 {
 	stmk_ref *refs = calloc(count, sizeof(*refs));
 
@@ -184,7 +186,7 @@ TEST_F(bounds, the_readers_buckets_grow_and_shrink_in_short_steps)
 }
 
 /* The work of overwriting an object of several pages, with @holes of one page before it. */
-static unsigned long long work_past_holes(FIXTURE_DATA(bounds) *self, size_t holes)
+static unsigned long long work_past_holes(fixture_t *self, size_t holes)
 {
 	stmk_ref *refs = calloc(2 * holes, sizeof(*refs));
 	static const char value[20000];

@@ -34,6 +34,8 @@ FIXTURE(throttle) {
 	enum work work;
 };
 
+#define fixture_t FIXTURE_DATA(throttle)
+
 FIXTURE_VARIANT(throttle) {
 	enum work work;
 	const char *file;
@@ -75,7 +77,7 @@ FIXTURE_TEARDOWN_PARENT(throttle)
 
 static int step(struct stmk_tx *tx, void *arg)
 {
-	FIXTURE_DATA(throttle) *self = arg;
+	fixture_t *self = arg;
 	stmk_ref ref;
 
 	for (int i = 0; i < OBJECTS; i++) {
@@ -91,7 +93,7 @@ static int step(struct stmk_tx *tx, void *arg)
 
 static int member(unsigned int id __attribute__((unused)), void *arg)
 {
-	FIXTURE_DATA(throttle) *self = arg;
+	fixture_t *self = arg;
 	int err;
 
 	guest_write(GROUP "cgroup.procs", "0");
