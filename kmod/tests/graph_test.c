@@ -69,7 +69,8 @@ FX_LOCKED_TEST(a_walk_ends_in_a_forged_cycle)
 
 FX_LOCKED_TEST(a_path_as_long_as_the_budget_takes_no_stack)
 {
-	struct stmk_graph *graph = &fx_reopen(test, FX_BYTES, STMK_REGION_UNORDERED)->graph;
+	u64 bytes = STMK_BUDGET_SHARE * FX_BYTES;
+	struct stmk_graph *graph = &fx_reopen(test, bytes, STMK_REGION_UNORDERED)->graph;
 	u32 origin = add_node(test, 0, 0), last = origin, cell, i;
 	struct stmk_walk walk;
 	struct stmk_node node;
@@ -102,7 +103,9 @@ FX_LOCKED_TEST(pruning_keeps_what_overlaps_a_window)
 	stmk_windows_add(&windows, 5, 7);
 	stmk_graph_sort(graph);
 	stmk_graph_prune(graph, &windows);
+	/* There are two nodes and one read to free. */
 	KUNIT_EXPECT_TRUE(test, stmk_graph_reap(graph, 0));
+	KUNIT_EXPECT_TRUE(test, stmk_graph_reap(graph, 2));
 	KUNIT_EXPECT_FALSE(test, stmk_graph_reap(graph, 1));
 
 	KUNIT_EXPECT_EQ(test, graph->nodes.len, 1);
