@@ -24,6 +24,12 @@ struct play {
 	uint64_t random;
 };
 
+/* Each byte of @filling is the low byte of the whole parcel's size. */
+struct parcel {
+	stmk_ref below;
+	unsigned char filling[];
+};
+
 typedef int move(struct play *play);
 
 static struct play start(struct stmk_tx *tx, const struct economy_turn *turn)
@@ -111,8 +117,29 @@ static int check_tokens(struct play *play)
 	return insist(play, !err && count == ECONOMY_TOKENS);
 }
 
+static int check_shelf(struct play *play, unsigned int shelf)
+{
+	int64_t load = counter_read(play->tx, play->economy->loads[shelf]);
+	stmk_ref ref = counter_read(play->tx, play->economy->shelves[shelf]);
+	const struct parcel *parcel;
+	size_t size;
+
+	for (; ref && load > 0; ref = parcel->below, load -= size) {
+		parcel = stmk_read_whole(play->tx, ref, &size);
+		if (!parcel || size <= sizeof(*parcel) || parcel->filling[0] != size % 256 ||
+		    parcel->filling[size - sizeof(*parcel) - 1] != size % 256)
+			return insist(play, false);
+	}
+	return insist(play, !ref && !load);
+}
+
+static int check_a_shelf(struct play *play)
+{
+	return check_shelf(play, pick(play, ECONOMY_SHELVES));
+}
+
 static move *const checks[] = {
-	check_accounts, check_guards, check_twins, check_nodes, check_tokens,
+	check_accounts, check_guards, check_twins, check_nodes, check_tokens, check_a_shelf,
 };
 
 static int glance(struct play *play)
@@ -226,6 +253,11 @@ static move *const changes[] = {
 	transfer, transfer, change_guard, write_twins, replace_node, move_token, undo_a_part,
 };
 
+static int count_in_ledger(struct play *play)
+{
+	return counter_step(play->tx, play->economy->ledgers[play->turn->member], 1);
+}
+
 int economy_change(struct stmk_tx *tx, void *turn)
 {
 	struct play play = start(tx, turn);
@@ -235,7 +267,48 @@ int economy_change(struct stmk_tx *tx, void *turn)
 	/* Sometimes let others run now, when they can overwrite our reads or take our values. */
 	if (!pick(&play, 16))
 		pace_sleep(1);
-	return err ?: counter_step(tx, play.economy->ledgers[play.turn->member], 1);
+	return err ?: count_in_ledger(&play);
+}
+
+int economy_stock(struct stmk_tx *tx, void *turn)
+{
+	struct play play = start(tx, turn);
+	unsigned int shelf = pick(&play, ECONOMY_SHELVES);
+	size_t size = sizeof(struct parcel) + 1 + pick(&play, 128 << pick(&play, 10));
+	stmk_ref ref, below = counter_read(tx, play.economy->shelves[shelf]);
+	struct parcel *parcel = stmk_alloc(tx, size, &ref);
+
+	if (!parcel)
+		return stmk_error(tx);
+	parcel->below = below;
+	memset(parcel->filling, size, size - sizeof(*parcel));
+	stmk_publish(tx, ref);
+	counter_write(tx, play.economy->shelves[shelf], ref);
+	counter_step(tx, play.economy->loads[shelf], size);
+	return count_in_ledger(&play);
+}
+
+int economy_evict(struct stmk_tx *tx, void *turn)
+{
+	struct play play = start(tx, turn);
+	unsigned int shelf = pick(&play, ECONOMY_SHELVES);
+	const struct parcel *parcel;
+	stmk_ref ref = STMK_NULL;
+	size_t size;
+
+	for (int i = 0; i < ECONOMY_SHELVES && !ref; i++) {
+		shelf = (shelf + 1) % ECONOMY_SHELVES;
+		ref = counter_read(tx, play.economy->shelves[shelf]);
+	}
+	if (!ref)
+		return -ENODATA;
+	parcel = stmk_read_whole(tx, ref, &size);
+	if (!parcel)
+		return stmk_error(tx);
+	counter_write(tx, play.economy->shelves[shelf], parcel->below);
+	counter_step(tx, play.economy->loads[shelf], -(int64_t)size);
+	stmk_free(tx, ref);
+	return count_in_ledger(&play);
 }
 
 int economy_glance(struct stmk_tx *tx, void *turn)
@@ -255,6 +328,8 @@ int economy_audit(struct stmk_tx *tx, void *turn)
 
 	for (size_t i = 0; i < COUNT(checks) && !err; i++)
 		err = checks[i](&play);
+	for (int shelf = 0; shelf < ECONOMY_SHELVES && !err; shelf++)
+		err = check_shelf(&play, shelf);
 	return err;
 }
 
@@ -267,7 +342,8 @@ static void visit_counters(struct stmk_tx *tx, struct economy *economy,
 	} groups[] = {
 		{ economy->accounts, ECONOMY_ACCOUNTS }, { economy->guards, 2 },
 		{ economy->twins, 2 }, { economy->links, ECONOMY_LINKS }, { &economy->total, 1 },
-		{ economy->ledgers, ECONOMY_MEMBERS },
+		{ economy->ledgers, ECONOMY_MEMBERS }, { economy->shelves, ECONOMY_SHELVES },
+		{ economy->loads, ECONOMY_SHELVES },
 	};
 
 	for (size_t group = 0; group < COUNT(groups); group++)

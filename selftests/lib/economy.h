@@ -10,6 +10,7 @@
 #define ECONOMY_ACCOUNTS	256
 #define ECONOMY_LINKS		32
 #define ECONOMY_TOKENS		200
+#define ECONOMY_SHELVES		16
 
 /**
  * struct economy - the objects, and what is always true of them
@@ -19,6 +20,8 @@
  * @links:    each is null, or has a node that is filled with its size's low byte
  * @total:    the sum of the nodes' sizes, kept by adds
  * @ledgers:  how many transactions each member has committed
+ * @shelves:  each leads to a stack of parcels, which are there to fill the region
+ * @loads:    the sum of the parcels' sizes on each shelf
  * @hash:     holds tokens; each token is in exactly one of the three containers
  * @map:      holds tokens
  * @queue:    holds tokens
@@ -31,6 +34,8 @@ struct economy {
 	stmk_ref links[ECONOMY_LINKS];
 	stmk_ref total;
 	stmk_ref ledgers[ECONOMY_MEMBERS];
+	stmk_ref shelves[ECONOMY_SHELVES];
+	stmk_ref loads[ECONOMY_SHELVES];
 	stmk_ref hash;
 	stmk_ref map;
 	stmk_ref queue;
@@ -47,9 +52,16 @@ struct economy_turn {
 
 /* These are bodies that take a struct economy_turn. They return -EDOM if an invariant fails. */
 int economy_create(struct stmk_tx *tx, void *turn);
+/* The shelves must be empty by now. */
 int economy_destroy(struct stmk_tx *tx, void *turn);
 /* Makes one change and counts it in the member's ledger. It may wait in stmk_retry(). */
 int economy_change(struct stmk_tx *tx, void *turn);
+/*
+ * economy_stock() adds a parcel of up to 64 KiB. economy_evict() frees one, or returns -ENODATA
+ * if there is none. They too count in the member's ledger.
+ */
+int economy_stock(struct stmk_tx *tx, void *turn);
+int economy_evict(struct stmk_tx *tx, void *turn);
 /* economy_glance() checks two invariants, picked at random, and economy_audit() checks all. */
 int economy_glance(struct stmk_tx *tx, void *turn);
 int economy_audit(struct stmk_tx *tx, void *turn);
