@@ -324,6 +324,13 @@ static void do_sync(unsigned int slot)
 	call(slot, STMK_IOC_SYNC, &args);
 }
 
+static void do_set_sleep(unsigned int slot)
+{
+	struct stmk_sleep_args args = { .how = mostly(calls_byte() % 3) };
+
+	call(slot, STMK_IOC_SET_SLEEP, &args);
+}
+
 static void do_close(unsigned int slot)
 {
 	calls.pages[slot] = NULL;
@@ -376,6 +383,18 @@ static void do_scribble(unsigned int slot)
 static void do_collect(unsigned int slot __attribute__((unused)))
 {
 	call(CALLS_REGION, STMK_IOC_COLLECT, NULL);
+}
+
+/* The sizes stay small, so that regions still fill up, and their audits stay quick. */
+static void do_resize(unsigned int slot __attribute__((unused)))
+{
+	struct stmk_resize_args args = { .max_bytes = STMK_REGION_MIN << calls_byte() % 6 };
+
+	args.max_bytes += calls_byte() * 100;
+	if (rarely())
+		args.max_bytes = calls_byte() % 2 ? STMK_REGION_MIN - 1 : STMK_REGION_MAX + 1;
+	args.reserved = mostly(0);
+	call(CALLS_REGION, STMK_IOC_RESIZE, &args);
 }
 
 static void do_inspect(unsigned int slot __attribute__((unused)))
@@ -435,7 +454,7 @@ static void (*const steps[])(unsigned int slot) = {
 	do_read, do_read, do_read, do_begin, do_abort, do_burst, do_wait, do_priority, do_sync,
 	do_close, do_append, do_append, do_scribble, do_scribble, do_collect, do_other, do_other,
 	do_publish, do_publish, do_publish, do_settle, do_claim, do_inspect, do_wait_turns,
-	do_wait_turns,
+	do_wait_turns, do_set_sleep, do_resize,
 };
 
 bool calls_step(void)
