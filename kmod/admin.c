@@ -11,7 +11,7 @@ static void describe(struct stmk_env *env, struct stmk_region_record *record)
 
 	record->id = env->id;
 	/* A resize that is under way may or may not show. */
-	record->max_bytes = data_race(stmk_store_max_bytes(store));
+	record->max_bytes = stmk_store_max_bytes(store);
 	/* It may be off by the pages that are changing hands. */
 	record->bytes_resident = (u64)data_race(store->nr_used + store->nr_idle) << PAGE_SHIFT;
 	record->uid = from_kuid_munged(current_user_ns(), env->inode->i_uid);

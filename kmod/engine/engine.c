@@ -43,6 +43,7 @@ static int init_store(struct stmk_engine *engine, struct stmk_env *env, u64 max_
 	header->table = stmk_area_mapped(&store->table, 0);
 	header->heap = stmk_area_mapped(&store->heap, 0);
 	header->nr_entries = (header->heap - header->table) / sizeof(u64);
+	header->max_bytes = stmk_store_max_bytes(store);
 
 	/* Nobody else can reach it yet, but the layers assert that the lock is held. */
 	stmk_engine_lock(engine);

@@ -10,6 +10,7 @@
 struct stmk_restorer {
 	struct stmk_region *region;
 	struct stmk_mapped_slot slot;
+	uint32_t claimed;	/* how many refs of the current batch are reserved already */
 };
 
 int stmk_admin_call(struct stmk_region *region, unsigned int cmd, void *arg)
@@ -107,12 +108,20 @@ int stmk_admin_restore(struct stmk_restorer *restorer, const struct stmk_write *
 		.nr_writes = nr_writes,
 		.writes = (uintptr_t)writes,
 	};
-	int err = 0;
+	int err;
 
-	for (uint32_t done = 0; done < nr_refs && !err; done += claim.refs.count) {
+	while (restorer->claimed < nr_refs) {
+		uint32_t done = restorer->claimed;
+
 		claim.refs = (struct stmk_refs){ (uintptr_t)(refs + done), nr_refs - done, done };
 		err = stmk_region_call(restorer->region, slot, STMK_IOC_CLAIM, &claim);
+		if (err)
+			return err;
+		restorer->claimed += claim.refs.count;
 	}
-	err = err ?: stmk_region_call(restorer->region, slot, STMK_IOC_BEGIN, &begin);
-	return err ?: stmk_region_call(restorer->region, slot, STMK_IOC_COMMIT, &commit);
+	err = stmk_region_call(restorer->region, slot, STMK_IOC_BEGIN, &begin);
+	err = err ?: stmk_region_call(restorer->region, slot, STMK_IOC_COMMIT, &commit);
+	if (!err)
+		restorer->claimed = 0;
+	return err;
 }

@@ -40,7 +40,10 @@ struct stmk_restorer;
 
 int stmk_admin_open_restorer(struct stmk_region *region, struct stmk_restorer **restorer);
 void stmk_admin_close_restorer(struct stmk_restorer *restorer);
-/* Claims @refs, which are those that @writes create, and commits @writes as one transaction. */
+/*
+ * Claims @refs, which are those that @writes create, and commits @writes as one transaction.
+ * After -ENOSPC the caller may make room, and then call again with the same arguments.
+ */
 int stmk_admin_restore(struct stmk_restorer *restorer, const struct stmk_write *writes,
 		       uint32_t nr_writes, const uint64_t *refs, uint32_t nr_refs);
 

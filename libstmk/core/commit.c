@@ -85,7 +85,7 @@ static int send_request(struct stmk_tx *tx)
 	int err;
 
 	if (tx->supply.taken)
-		stmk_supply_order(&tx->supply, &own.refs);
+		stmk_supply_order(tx, &own.refs);
 	args = stmk_record_commit(tx->recorder, &own);
 	err = stmk_tx_call(tx, STMK_IOC_COMMIT, args);
 	if (likely(!err))

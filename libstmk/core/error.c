@@ -22,7 +22,8 @@ static const char *const messages[] = {
 	[EBADF]		= "a handle, region or descriptor is not open in this process; if it was "
 			  "closed, or is a parent process's, open another",
 	[EBUSY]		= "already in use; if it is a handle, end its transaction first; if "
-			  "stmk_catch_zombies() has a timer signal, pass the same one",
+			  "stmk_catch_zombies() has a timer signal, pass the same one; if "
+			  "shrinking a region, free objects first, or ask for more",
 	[ECANCELED]	= "cancelled; if by stmk_set_waits() or stmk_tx_set_waits(), nothing was "
 			  "written, and STMK_WAITS_NORMAL allows sleeping again",
 	[EDEADLK]	= "refused as unsafe; if stmk_run() could not tell whether a body had "
@@ -58,13 +59,13 @@ static const char *const messages[] = {
 			  "the cgroup's limit, 'ulimit -v', vm.max_map_count and, after "
 			  "mlockall(), the limit on locked memory ('ulimit -l')",
 	[ENOSPC]	= "no space left; if a region is full, 'stmkctl stat' tells whether of "
-			  "data (free objects, or give it a larger max_bytes) or of what a process "
-			  "holds (end the one that 'stmkctl who' lists first); if a file was being "
-			  "written, check the disk",
-	[EOPNOTSUPP]	= "not supported here; if setting waits, load a newer module",
-	[EPERM]		= "not permitted, or a body returned -1; if unlinking a region, do so as "
-			  "the user that it belongs to; if in a sandbox, allow /dev/stm and the "
-			  "system calls in stmk(7)",
+			  "data (free objects, or resize it to a larger max_bytes) or of what a "
+			  "process holds (end the one that 'stmkctl who' lists first); if a file "
+			  "was being written, check the disk",
+	[EOPNOTSUPP]	= "not supported here; if setting waits or resizing, load a newer module",
+	[EPERM]		= "not permitted, or a body returned -1; if unlinking or resizing a "
+			  "region, do so as the user that it belongs to; if in a sandbox, allow "
+			  "/dev/stm and the system calls in stmk(7)",
 	[EPROTONOSUPPORT] = "a format or protocol is not supported; if it is a container's, use "
 			  "the version of libstmk that made it",
 	[EROFS]		= "a write to something read-only; if in a transaction, use a mode that "

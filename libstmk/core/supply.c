@@ -10,6 +10,19 @@
 #define BATCH_MIN	8
 
 /*
+ * Reserved refs take room, which many handles must not use up in a small region. Any member may
+ * have resized the region, but only one that maps the store can see that without a call.
+ */
+static uint32_t largest_batch(const struct stmk_region *region)
+{
+	const struct stmk_header *header = region->store;
+	uint64_t max_bytes = (header ? READ_ONCE(header->max_bytes) : 0) ?: region->info.max_bytes;
+
+	return caa_max(caa_min(max_bytes >> 14, (uint64_t)STMK_REFS_BATCH_MAX),
+		       (uint64_t)BATCH_MIN);
+}
+
+/*
  * Moves the unused refs to the front, and fills in @refs to ask for a batch after them. The engine
  * must keep those reserved, and also the @keep refs that came just before them.
  */
@@ -29,14 +42,10 @@ int stmk_supply_take(struct stmk_tx *tx, uint64_t *ref)
 {
 	struct stmk_supply *supply = &tx->supply;
 	struct stmk_reserve_args args;
-	uint64_t most;
 	int err;
 
 	if (unlikely(supply->next == supply->len)) {
-		/* Reserved refs take room, which many handles must not use up in a small region. */
-		most = caa_min(tx->region->info.max_bytes >> 14, (__u64)STMK_REFS_BATCH_MAX);
-		supply->batch = caa_max(caa_min(most, 4 * (uint64_t)supply->batch),
-					(uint64_t)BATCH_MIN);
+		supply->batch = caa_min(4 * supply->batch ?: BATCH_MIN, largest_batch(tx->region));
 		args = (struct stmk_reserve_args){ .slot = tx->slot.id };
 		ask(supply, &args.refs, supply->taken);
 		err = stmk_tx_call(tx, STMK_IOC_RESERVE, &args);
@@ -53,8 +62,12 @@ int stmk_supply_take(struct stmk_tx *tx, uint64_t *ref)
  * If few refs are left, this fills in @refs so that the commit's ioctl brings more. The caller must
  * then add the number that came to @supply->len.
  */
-void stmk_supply_order(struct stmk_supply *supply, struct stmk_refs *refs)
+void stmk_supply_order(struct stmk_tx *tx, struct stmk_refs *refs)
 {
-	if (supply->len - supply->next <= supply->batch / 2)
-		ask(supply, refs, 0);
+	struct stmk_supply *supply = &tx->supply;
+
+	if (supply->len - supply->next > supply->batch / 2)
+		return;
+	supply->batch = caa_min(supply->batch, largest_batch(tx->region));
+	ask(supply, refs, 0);
 }

@@ -27,6 +27,6 @@ struct stmk_supply {
 };
 
 int stmk_supply_take(struct stmk_tx *tx, uint64_t *ref);
-void stmk_supply_order(struct stmk_supply *supply, struct stmk_refs *refs);
+void stmk_supply_order(struct stmk_tx *tx, struct stmk_refs *refs);
 
 #endif

@@ -270,11 +270,17 @@ struct stmk_stats {
 	uint64_t bytes_held;	/* the rest: what members hold, or is yet to be collected */
 	uint64_t holder_pid;	/* the process that holds the most; 0 if none, or not known */
 	uint64_t holder_bytes;	/* and how much that is */
+	uint64_t max_bytes;	/* as it is now; see stmk_resize() */
 };
 
 int stmk_stat(struct stmk_region *region, struct stmk_stats *stats, size_t size);
 /* Frees now every version that no live transaction can read. It also happens by itself. */
 int stmk_gc(struct stmk_region *region);
+/*
+ * Changes max_bytes while the region is in use. Only its owner may. -EBUSY if what the region
+ * holds would not fit.
+ */
+int stmk_resize(struct stmk_region *region, uint64_t max_bytes);
 
 #ifdef __cplusplus
 }

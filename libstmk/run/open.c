@@ -108,13 +108,26 @@ int stmk_unlink(const char *name)
 int stmk_stat(struct stmk_region *region, struct stmk_stats *stats, size_t size)
 {
 	struct stmk_stat_args args = { .counts = (uintptr_t)stats, .size = size };
+	int err;
 
 	if (!region || !stats || args.size != size)
 		return -EINVAL;
-	return stmk_region_call(region, NULL, STMK_IOC_STAT, &args);
+	err = stmk_region_call(region, NULL, STMK_IOC_STAT, &args);
+	/* A module that does not report the size cannot change it either. */
+	if (!err && size >= offsetof(struct stmk_stats, max_bytes) + sizeof(stats->max_bytes))
+		stats->max_bytes = stats->max_bytes ?: region->info.max_bytes;
+	return err;
 }
 
 int stmk_gc(struct stmk_region *region)
 {
 	return region ? stmk_region_call(region, NULL, STMK_IOC_COLLECT, NULL) : -EINVAL;
+}
+
+int stmk_resize(struct stmk_region *region, uint64_t max_bytes)
+{
+	struct stmk_resize_args args = { .max_bytes = max_bytes };
+	int err = region ? stmk_region_call(region, NULL, STMK_IOC_RESIZE, &args) : -EINVAL;
+
+	return err == -ENOTTY ? -EOPNOTSUPP : err;
 }

@@ -9,6 +9,7 @@
 static const struct command *const commands[] = {
 	&ls_command,
 	&create_command,
+	&resize_command,
 	&rm_command,
 	&stat_command,
 	&gc_command,

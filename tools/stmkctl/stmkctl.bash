@@ -107,7 +107,7 @@ _stmkctl() {
 		_stmkctl_words -W "--help $(sed -n 's/^  \(--[a-z-]*\).*/\1/p' <<<"$help")"
 	else
 		case $command:${#operands[@]} in
-		rm:* | stat:* | gc:* | who:* | names:0 | get:0 | top:0 | dump:0 | graph:0)
+		rm:* | stat:* | gc:* | who:* | names:0 | get:0 | top:0 | dump:0 | graph:0 | resize:0)
 			_stmkctl_names ls --null
 			;;
 		get:1) _stmkctl_names names --null -- "${operands[0]}" ;;

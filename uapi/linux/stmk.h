@@ -367,6 +367,7 @@ struct stmk_counts {
 	__u64 bytes_held;
 	__u64 holder_pid;
 	__u64 holder_bytes;
+	__u64 max_bytes;
 };
 
 struct stmk_stat_args {

@@ -37,7 +37,8 @@ struct stmk_header {
 	__u32 has_fences;	/* the kernel may force a fence to revoke a snapshot */
 	__u64 table_bytes;	/* how much of each is in use; these only grow, and are */
 	__u64 heap_bytes;	/* 0 on a module whose regions cannot */
-	__u64 pad[9];
+	__u64 max_bytes;	/* as it is now; 0 on such a module too */
+	__u64 pad[8];
 	__u64 clock;
 };
 

@@ -4,16 +4,21 @@
 #include "engine/collect/collect.h"
 #include "engine/transaction/supply.h"
 
-/* A region may shrink only so far that it keeps its headroom. */
-static int set_max_pages(struct stmk_store *store, unsigned long pages)
+/*
+ * A region may shrink only so far that it keeps its headroom. The size is read without the
+ * lock, so one that is refused must never be stored, even for a moment.
+ */
+static int set_max_pages(struct stmk_engine *engine, unsigned long pages)
 {
-	unsigned long before = store->max_pages;
+	struct stmk_store *store = &engine->store;
 
-	store->max_pages = pages;
-	if (pages >= before || store->nr_used <= stmk_store_limit(store, STMK_USE_GROW))
-		return 0;
-	store->max_pages = before;
-	return -EBUSY;
+	stmk_assert_locked(engine);
+	if (pages < store->max_pages &&
+	    store->nr_used > stmk_store_limit_at(store, pages, STMK_USE_GROW))
+		return -EBUSY;
+	WRITE_ONCE(store->max_pages, pages);
+	WRITE_ONCE(engine->header->max_bytes, stmk_store_max_bytes(store));
+	return 0;
 }
 
 int stmk_call_resize(struct stmk_engine *engine, u64 max_bytes)
@@ -24,12 +29,12 @@ int stmk_call_resize(struct stmk_engine *engine, u64 max_bytes)
 	if (pages > engine->store.range)
 		return -ENOMEM;
 	stmk_engine_lock(engine);
-	err = stmk_supply_range(engine, pages + 1) ?: set_max_pages(&engine->store, pages);
+	err = stmk_supply_range(engine, pages + 1) ?: set_max_pages(engine, pages);
 	if (err == -EBUSY) {
 		stmk_engine_unlock(engine);
 		stmk_collect_all(engine, STMK_LOOK_STRICT);
 		stmk_engine_lock(engine);
-		err = set_max_pages(&engine->store, pages);
+		err = set_max_pages(engine, pages);
 	}
 	stmk_collect_trim(engine, 0);
 	stmk_engine_unlock(engine);

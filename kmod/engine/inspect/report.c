@@ -17,6 +17,7 @@ void stmk_report_counts(struct stmk_engine *engine, struct stmk_counts *counts)
 		counts->aborts += READ_ONCE(slot->page->aborts);
 		counts->rollbacks += READ_ONCE(slot->page->rollbacks);
 	}
+	counts->max_bytes = stmk_store_max_bytes(&engine->store);
 	counts->graph_nodes = engine->graph.nodes.len;
 	counts->handles = engine->slots.nr_open[false] + engine->slots.nr_open[true];
 	counts->bytes_used = engine->heap.bytes + counts->objects * sizeof(u64) +

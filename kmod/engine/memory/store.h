@@ -114,22 +114,30 @@ bool stmk_store_same(const struct stmk_store *store, u64 one, u64 other, size_t 
 int stmk_store_write_user(const struct stmk_store *store, u64 offset, const void __user *from,
 			  size_t size);
 
+/* Needs no lock. */
 static inline u64 stmk_store_max_bytes(const struct stmk_store *store)
 {
-	return (u64)store->max_pages << PAGE_SHIFT;
+	return (u64)READ_ONCE(store->max_pages) << PAGE_SHIFT;
 }
 
-/* The most pages that may be in use after an allocation for @use. */
-static inline unsigned long stmk_store_limit(const struct stmk_store *store, enum stmk_use use)
+/* What stmk_store_limit() would be in a region of @max_pages. */
+static inline unsigned long stmk_store_limit_at(const struct stmk_store *store,
+						unsigned long max_pages, enum stmk_use use)
 {
-	unsigned long limit = store->max_pages + store->extra_pages + store->loaned;
-	unsigned long share = max(store->max_pages / 64, 2UL);
+	unsigned long limit = max_pages + store->extra_pages + store->loaned;
+	unsigned long share = max(max_pages / 64, 2UL);
 
 	if (unlikely(use == STMK_USE_LOAN))
 		return store->range;
 	if (use == STMK_USE_LIVE)
 		return limit + store->overdrawn;
 	return limit - (STMK_USE_LIVE - use) * share;
+}
+
+/* The most pages that may be in use after an allocation for @use. */
+static inline unsigned long stmk_store_limit(const struct stmk_store *store, enum stmk_use use)
+{
+	return stmk_store_limit_at(store, store->max_pages, use);
 }
 
 /*

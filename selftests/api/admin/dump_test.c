@@ -19,6 +19,7 @@ struct image {
 	char *bytes;
 	size_t size;
 	char fault[200];
+	bool may_grow;
 };
 
 static int take_image(struct stmk_region *region, struct image *image)
@@ -38,6 +39,7 @@ static int load_image(struct image *image, uint64_t max_bytes, struct stmk_regio
 	struct spec spec;
 	int err = image_read_spec(&dump, &spec);
 
+	dump.may_grow = image->may_grow;
 	if (!err && region) {
 		*region = test_region_open(&(struct stmk_options){
 			.max_bytes = max_bytes ?: spec.max_bytes,
@@ -57,7 +59,7 @@ static int load_image(struct image *image, uint64_t max_bytes, struct stmk_regio
 
 static int copy_region(struct stmk_region *region, uint64_t max_bytes, struct stmk_region **copy)
 {
-	struct image image;
+	struct image image = {};
 	int err = take_image(region, &image) ?: load_image(&image, max_bytes, copy);
 
 	free(image.bytes);
@@ -310,7 +312,7 @@ TEST(consistent_while_writers_run)
 
 	tellers = workers_start(2, work, bank);
 	for (int round = 0; round < 2; round++) {
-		struct image image;
+		struct image image = {};
 		struct slow_file slow = { bank->region, open_memstream(&image.bytes, &image.size) };
 		cookie_io_functions_t io = { .write = write_slowly };
 		struct dump_file dump = { .file = fopencookie(&slow, "w", io) };
@@ -389,6 +391,57 @@ TEST(a_full_region_fits_again)
 		EXPECT_GE(test_region_settle(region).bytes_data,
 			  test_region_settle(copy).bytes_data);
 		EXPECT_EQ(test_region_objects(region), test_region_objects(copy));
+		stmk_close(copy);
+		stmk_close(region);
+	}
+}
+
+TEST(a_restore_grows_as_it_must)
+{
+	uint64_t random = test_seed(), max_bytes = 6 << 20;
+
+	for (size_t largest = 8; largest <= 32768; largest *= 64) {
+		struct stmk_options options = { .max_bytes = max_bytes };
+		struct stmk_region *region = test_region_open(&options), *copy;
+		struct image image = { .may_grow = true };
+
+		fill(region, &random, largest);
+		ASSERT_EQ(0, take_image(region, &image));
+		ASSERT_EQ(0, load_image(&image, STMK_REGION_MIN, &copy));
+		EXPECT_EQ(test_region_objects(region), test_region_objects(copy));
+		EXPECT_GE(2 * (max_bytes + IMAGE_SLACK_BYTES), test_region_stats(copy).max_bytes);
+		free(image.bytes);
+		stmk_close(copy);
+		stmk_close(region);
+	}
+}
+
+/* Either an object or only a generation is left at an index that a new small region lacks. */
+TEST(a_region_that_was_once_larger)
+{
+	enum { COUNT = 40000, SMALL = 256 << 10 };
+	static stmk_ref refs[COUNT];
+
+	for (int kept = 0; kept < 2; kept++) {
+		struct stmk_options options = { .max_bytes = SMALL };
+		struct stmk_region *region = test_region_open(&options), *copy;
+		struct stmk_tx *tx = begin(region, STMK_RESTART);
+
+		ASSERT_EQ(0, stmk_resize(region, 16 << 20));
+		for (int i = 0; i < COUNT; i++)
+			refs[i] = make_object(tx, 8);
+		ASSERT_EQ(0, stmk_commit(tx) ?: stmk_begin(tx, STMK_RESTART));
+		for (int i = 0; i < COUNT - kept; i++)
+			stmk_free(tx, refs[i]);
+		ASSERT_EQ(0, finish(tx));
+		ASSERT_EQ(0, stmk_resize(region, 2 * SMALL));
+
+		ASSERT_EQ(0, copy_region(region, 0, &copy));
+		EXPECT_EQ(2 * SMALL, test_region_stats(copy).max_bytes);
+		EXPECT_EQ(kept, test_region_objects(copy));
+		tx = begin(copy, STMK_RESTART);
+		EXPECT_EQ(kept ? 8 : -ESTALE, stmk_size(tx, refs[COUNT - 1]));
+		stmk_tx_close(tx);
 		stmk_close(copy);
 		stmk_close(region);
 	}
@@ -493,7 +546,7 @@ TEST(right_checksums_over_wrong_contents)
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
-		struct image image;
+		struct image image = {};
 		struct dump_file dump = { .file = open_memstream(&image.bytes, &image.size) };
 		struct stmk_region *region;
 

@@ -34,6 +34,10 @@ done
 for mode in '' 8 1777 rw -1; do
 	refuses 'is not an octal mode' create --mode "$mode" r
 done
+refuses 'is not a size' resize r 1GB
+refuses 'from 64K to 64G' resize r 63K
+refuses 'from 64K to 64G' resize r 65G
+refuses 'its new size' resize r
 refuses 'not an order' restore --order fifo r -
 refuses "no user 'no one'" create --owner 'no one' r
 refuses "no group ''" create --owner 0: r
@@ -46,7 +50,7 @@ refuses 'only one of' ls --json --null
 refuses 'bad option' stat --null r
 refuses 'seconds' top --interval 0,5 r
 refuses 'reports' top --count 0 r
-for command in create rm stat gc names get top dump restore; do
+for command in create resize rm stat gc names get top dump restore; do
 	refuses "Try 'stmkctl $command --help'" "$command"
 done
 
@@ -85,12 +89,13 @@ completes() {
 
 # shellcheck source=tools/stmkctl/stmkctl.bash
 . "$top/tools/stmkctl/stmkctl.bash"
-completes 'rm restore replay' r r
+completes 'resize rm restore replay' r r
 completes '--max-bytes --mode' 'create --m' create --m
 completes handle 'create --order h' create --order h
 completes none 'create --order=n' create --order = n
 completes 'a\ b app:1 app:2' 'stat --json a' stat --json a
 completes 'a\ b app:1 app:2' 'top --count 1 a' top --count 1 a
+completes 'a\ b app:1 app:2' 'resize a' resize a
 completes '1 2' 'rm x app:' rm x app :
 completes 2 'rm app:2' rm app : 2
 completes 'a b' "rm 'a " rm "'a "

@@ -90,7 +90,10 @@ TEST_F(dump, that_of_a_full_region_gets_more_room)
 	EXPECT_EQ(0, shell("stmkctl restore b full.dump && stmkctl names b"));
 	EXPECT_TRUE(printed("the dump is of a full region"));
 	EXPECT_TRUE(printed("%d big\n", BIG_BYTES));
-	EXPECT_EQ(6, shell("cat full.dump | stmkctl restore c -"));
+	EXPECT_EQ(0, shell("cat full.dump | stmkctl restore c - && stmkctl names c"));
+	EXPECT_TRUE(printed("the dump is of a full region"));
+	EXPECT_TRUE(printed("%d big\n", BIG_BYTES));
+	EXPECT_EQ(6, shell("cat full.dump | stmkctl restore d - --max-bytes %d", BIG_BYTES));
 	EXPECT_TRUE(printed("give a larger --max-bytes"));
 }
 

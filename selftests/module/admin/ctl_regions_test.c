@@ -45,6 +45,29 @@ static int become(uid_t id)
 	return setgroups(0, NULL) || setresgid(id, id, id) || setresuid(id, id, id);
 }
 
+TEST_F(ctl, resize)
+{
+	stmk_ref ref;
+
+	ASSERT_EQ(0, shell("stmkctl create r --max-bytes 1M --mode 666 --owner 7:8"));
+	ASSERT_EQ(0, stmk_open("r", 0, NULL, &self->region));
+	EXPECT_EQ(-ENOSPC, stmk_root(self->region, "big", 3 << 20, &ref));
+	EXPECT_EQ(0, shell("stmkctl resize r 1.5G"));
+	EXPECT_STREQ("", shell_output);
+	EXPECT_EQ(0, stmk_root(self->region, "big", 3 << 20, &ref));
+	EXPECT_EQ(6, shell("stmkctl resize r 2M"));
+	EXPECT_TRUE(printed("no room to work in 2.0M: give a larger size"));
+	EXPECT_EQ(1, shell("stmkctl resize missing 2M"));
+
+	/* The mode lets this user write to the region, which is not enough. */
+	ASSERT_EQ(0, become(9));
+	EXPECT_EQ(-EPERM, stmk_resize(self->region, 8 << 20));
+	EXPECT_EQ(5, shell("stmkctl resize r 8M"));
+	EXPECT_TRUE(printed("only the region's owner"));
+	EXPECT_EQ(0, shell("stmkctl ls --json"));
+	EXPECT_TRUE(printed("\"max_bytes\":1610612736,"));
+}
+
 TEST_F(ctl, create_list_and_remove)
 {
 	ASSERT_EQ(0,

@@ -95,6 +95,36 @@ TEST_F(quota, bytes_of_all_a_users_regions)
 	EXPECT_EQ(0, raw_create(&in_b, data, large, &ref));
 }
 
+static int resize(const struct raw_region *region, uint64_t max_bytes)
+{
+	return raw_ioctl(region->fd, STMK_IOC_RESIZE, &(struct stmk_resize_args){ max_bytes });
+}
+
+TEST_F(quota, resizing_gives_a_user_no_more)
+{
+	size_t large = 256 * getpagesize();
+	struct raw_region region;
+	struct raw_slot slot;
+	int count = 0, err;
+	uint64_t ref;
+
+	limit(BYTES, 8 * large);
+	ASSERT_EQ(0, raw_open(&region, NULL, 0, large) ?: raw_slot_open(&region, &slot));
+	EXPECT_EQ(-ENOSPC, raw_create(&slot, data, large, &ref));
+	ASSERT_EQ(0, resize(&region, 64 * large));
+	while (!(err = raw_create(&slot, data, large, &ref)))
+		ASSERT_LT(++count, 8);
+	EXPECT_EQ(-EDQUOT, err);
+	EXPECT_EQ(7, count);
+
+	/* The tables of a larger region count too. */
+	limit(BYTES, 7 * large);
+	EXPECT_EQ(-EDQUOT, resize(&region, STMK_REGION_MAX));
+	EXPECT_EQ(0, resize(&region, 16 * large));
+	guest_become(BOB);
+	EXPECT_EQ(-EPERM, resize(&region, 32 * large));
+}
+
 TEST_F(quota, bytes_of_all_users_together)
 {
 	size_t large = 256 * getpagesize();

@@ -44,6 +44,7 @@ static const char *explain(int err, int *status)
 			return "the module is loaded, but " STMK_DEVICE " is missing: " GIVE_DEVICE;
 		return stmk_strerror(err);
 	case -ENOTTY:
+	case -EOPNOTSUPP:
 		*status = STATUS_NO_MODULE;
 		return "the loaded module is older than this stmkctl: load the new one";
 	case -EACCES:

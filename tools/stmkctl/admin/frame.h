@@ -22,6 +22,7 @@ struct dump_file {
 	uint32_t crc;
 	char *fault;
 	unsigned int patience;	/* for image_write(): see snapshot_begin_yielding() */
+	bool may_grow;		/* for image_read(): it may leave the region larger */
 
 	uint32_t type;		/* of the frame that was read last */
 	unsigned char *payload;

@@ -13,7 +13,8 @@
  * The engine's heap has size classes, and each takes its memory a span at a time. In a full
  * region, an object may use a free cell of a larger class when its own class cannot get another
  * span. A restore puts every object in its own class, so it may need one more span for each
- * class than the original did. This is that much memory.
+ * class than the original did. This is that much memory, and the first step by which a
+ * restore grows its region.
  */
 #define IMAGE_SLACK_BYTES	(256 * (uint64_t)getpagesize())
 
@@ -31,7 +32,8 @@ int image_write(struct dump_file *dump, struct stmk_region *region, struct progr
 int image_read_spec(struct dump_file *dump, struct spec *spec);
 /*
  * Loads what follows the settings into @region, which must be new, and must be discarded after a
- * failure. If @region is NULL, the dump is only checked.
+ * failure. If @region is NULL, the dump is only checked. @region ends with the size that it had,
+ * unless that is too small and @dump->may_grow is set.
  */
 int image_read(struct dump_file *dump, struct stmk_region *region, struct progress *progress);
 

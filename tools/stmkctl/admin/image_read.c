@@ -3,7 +3,9 @@
  * Reads a dump into a region. Anybody can write a file with correct checksums, so every field is
  * checked as well.
  */
+#include <errno.h>
 #include <inttypes.h>
+#include <sys/param.h>
 #include <sys/stat.h>
 
 #include "image.h"
@@ -13,12 +15,17 @@
 #define END_BYTES	16
 /* How many objects are restored in one commit. */
 #define BATCH		256
+/* A region has an index for every so many bytes of the largest size that it has ever had. */
+#define BYTES_PER_INDEX	32
 
 struct loader {
 	struct dump_file *dump;
 	struct stmk_region *region;
 	struct stmk_restorer *restorer;
 	struct progress *progress;
+	uint64_t max_bytes;	/* the region's size */
+	uint64_t added;		/* how much of that the restore has added */
+	uint64_t largest;	/* the largest size that the region has had */
 	uint64_t next_index;
 	uint64_t next_span;
 	struct stmk_write writes[BATCH];
@@ -83,6 +90,69 @@ static int take_object(struct loader *loader)
 	return 0;
 }
 
+static int resize(struct loader *loader, uint64_t max_bytes)
+{
+	int err = stmk_resize(loader->region, max_bytes);
+
+	loader->largest = MAX(loader->largest, max_bytes);
+	return err == -EOPNOTSUPP ? -ENOSPC : err;
+}
+
+/*
+ * Call when a step that needs @nr_indexes has given -ENOSPC. Returns 0 if the step is worth
+ * taking again.
+ *
+ * If the dump's region was once larger, it may have used indexes that this one lacks. A region
+ * keeps its indexes when it shrinks, so growing it for a moment is enough, and takes no room.
+ */
+static int make_room(struct loader *loader, uint64_t nr_indexes)
+{
+	uint64_t indexed = MIN(nr_indexes * BYTES_PER_INDEX, STMK_REGION_MAX);
+	int err = -EBUSY;
+
+	if (indexed > loader->largest)
+		err = resize(loader, indexed) ?: resize(loader, loader->max_bytes);
+	while (err == -EBUSY) {
+		uint64_t step = MIN(loader->added ?: IMAGE_SLACK_BYTES,
+				    STMK_REGION_MAX - loader->max_bytes);
+
+		if (!loader->dump->may_grow || !step)
+			return -ENOSPC;
+		loader->added += step;
+		loader->max_bytes += step;
+		err = resize(loader, loader->max_bytes);
+	}
+	return err;
+}
+
+static int store_batch(struct loader *loader)
+{
+	for (;;) {
+		int err = stmk_admin_restore(loader->restorer, loader->writes, loader->nr_writes,
+					     loader->refs, loader->nr_refs);
+
+		if (err != -ENOSPC)
+			return err;
+		err = make_room(loader, loader->next_index);
+		if (err)
+			return err;
+	}
+}
+
+static int store_generation(struct loader *loader, uint64_t span, uint32_t generation)
+{
+	for (;;) {
+		struct stmk_scan_args raise = { (uintptr_t)&generation, span, 1, 0 };
+		int err = stmk_admin_call(loader->region, STMK_IOC_RAISE, &raise);
+
+		if (err != -ENOSPC)
+			return err;
+		err = make_room(loader, (span + 1) * STMK_GENERATION_SPAN);
+		if (err)
+			return err;
+	}
+}
+
 static int load_objects(struct loader *loader)
 {
 	int err = 0;
@@ -93,8 +163,7 @@ static int load_objects(struct loader *loader)
 		while (frame_left(loader->dump) && loader->nr_writes < BATCH && !err)
 			err = take_object(loader);
 		if (!err && loader->region)
-			err = stmk_admin_restore(loader->restorer, loader->writes,
-						 loader->nr_writes, loader->refs, loader->nr_refs);
+			err = store_batch(loader);
 	}
 	return err;
 }
@@ -108,13 +177,12 @@ static int load_generations(struct loader *loader)
 	if (dump->len % sizeof(generation))
 		return reject(dump, "a frame ends within a generation");
 	while (frame_left(dump) && !err) {
-		struct stmk_scan_args raise = { (uintptr_t)&generation, loader->next_span++, 1, 0 };
-
 		generation = frame_take32(dump);
 		if (generation > STMK_GENERATION_MAX)
 			return reject(dump, "a generation is too high");
 		if (loader->region)
-			err = stmk_admin_call(loader->region, STMK_IOC_RAISE, &raise);
+			err = store_generation(loader, loader->next_span, generation);
+		loader->next_span++;
 	}
 	return err;
 }
@@ -158,6 +226,8 @@ int image_read(struct dump_file *dump, struct stmk_region *region, struct progre
 
 	if (err)
 		return err;
+	loader.max_bytes = region ? stmk_admin_info(region)->max_bytes : 0;
+	loader.largest = loader.max_bytes;
 	err = load(&loader);
 	if (region)
 		stmk_admin_close_restorer(loader.restorer);

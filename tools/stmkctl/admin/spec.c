@@ -51,6 +51,15 @@ bool spec_may_hold(const struct spec *spec)
 	       (spec->max_held_bytes >= STMK_REGION_MIN && spec->max_held_bytes <= STMK_REGION_MAX);
 }
 
+int take_size(const struct command *command, const char *what, const char *text, uint64_t *bytes)
+{
+	if (!parse_bytes(text, bytes))
+		return usage_error(command, "'%s' is not a size, such as 512M or 2GiB", text);
+	if (*bytes < STMK_REGION_MIN || *bytes > STMK_REGION_MAX)
+		return usage_error(command, "%s must be from 64K to 64G, not %s", what, text);
+	return STATUS_OK;
+}
+
 int spec_option(struct spec *spec, const struct command *command, int option)
 {
 	uint64_t mode;
@@ -58,13 +67,7 @@ int spec_option(struct spec *spec, const struct command *command, int option)
 
 	switch (option) {
 	case 'b':
-		if (!parse_bytes(optarg, &spec->max_bytes))
-			return usage_error(command, "'%s' is not a size, such as 512M or 2GiB",
-					   optarg);
-		if (spec->max_bytes < STMK_REGION_MIN || spec->max_bytes > STMK_REGION_MAX)
-			return usage_error(command, "--max-bytes must be from 64K to 64G, not %s",
-					   optarg);
-		return STATUS_OK;
+		return take_size(command, "--max-bytes", optarg, &spec->max_bytes);
 	case 'H':
 		if (!parse_bytes(optarg, &spec->max_held_bytes) || !spec_may_hold(spec))
 			return usage_error(command,
@@ -91,11 +94,16 @@ int spec_of(struct stmk_region *region, struct spec *spec)
 	struct stat file = { .st_mode = 0600, .st_uid = geteuid(), .st_gid = getegid() };
 	const struct stmk_open_args *info = stmk_admin_info(region);
 	int fd = stmk_admin_fd(region);
+	struct stmk_stats stats;
+	/* The region may have been resized since it was opened. */
+	int err = stmk_stat(region, &stats, sizeof(stats));
 
+	if (err)
+		return err;
 	if (fd >= 0 && fstat(fd, &file))
 		return -errno;
 	*spec = (struct spec){
-		info->max_bytes, info->order, file.st_mode & 0777, file.st_uid, file.st_gid,
+		stats.max_bytes, info->order, file.st_mode & 0777, file.st_uid, file.st_gid,
 		stmk_admin_info(region)->max_held_bytes,
 	};
 	return 0;

@@ -30,6 +30,8 @@ struct spec {
 
 /* Whether a region can have that max_held_bytes. */
 bool spec_may_hold(const struct spec *spec);
+/* Parses a region's size, which a complaint calls @what. Returns an exit status. */
+int take_size(const struct command *command, const char *what, const char *text, uint64_t *bytes);
 /* Stores one of the options above, whose value is in optarg. Returns an exit status. */
 int spec_option(struct spec *spec, const struct command *command, int option);
 /* These return 0 or a negative errno. spec_of() gets the settings of an existing region. */

@@ -7,6 +7,7 @@
 
 extern const struct command ls_command;
 extern const struct command create_command;
+extern const struct command resize_command;
 extern const struct command rm_command;
 extern const struct command stat_command;
 extern const struct command gc_command;

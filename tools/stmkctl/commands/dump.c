@@ -139,15 +139,25 @@ static void override(struct spec *spec, const struct spec *wanted)
 		spec->gid = wanted->gid;
 }
 
-/*
- * Reports @err and returns an exit status. -ENOSPC is passed on, for restore_or_grow() to
- * handle.
- */
+/* Reports @err and returns an exit status. */
 static int restore_fail(const struct restore *restore, int err)
 {
 	if (err == FILE_FAULT)
 		return file_fail(restore->path, restore->dump.fault);
-	return err == -ENOSPC ? err : region_fail(restore->name, err);
+	if (err != -ENOSPC)
+		return region_fail(restore->name, err);
+	complain("%s: the dump does not fit in %s: give a larger --max-bytes", restore->name,
+		 bytes_word(restore->spec.max_bytes).text);
+	return STATUS_FULL;
+}
+
+static void report_growth(const struct restore *restore, struct stmk_region *region)
+{
+	struct spec now;
+
+	if (!spec_of(region, &now) && now.max_bytes > restore->spec.max_bytes)
+		complain("%s: the dump is of a full region, and gets %s more than that had",
+			 restore->name, bytes_word(now.max_bytes - restore->spec.max_bytes).text);
 }
 
 static int load(struct restore *restore, struct stmk_region *region)
@@ -160,7 +170,9 @@ static int load(struct restore *restore, struct stmk_region *region)
 	progress_end(&progress, !err);
 	if (err)
 		return restore_fail(restore, err);
-	if (!region)
+	if (region)
+		report_growth(restore, region);
+	else
 		printf("the dump is whole: %" PRIu64 " objects, %s, from a region of %s\n",
 		       progress.objects, bytes_word(progress.bytes).text,
 		       bytes_word(restore->spec.max_bytes).text);
@@ -207,32 +219,6 @@ static int restore_region(struct restore *restore)
 	return status;
 }
 
-/*
- * A dump of a full region may not fit in a region of the same size (see IMAGE_SLACK_BYTES). If
- * so, try again with more room, unless the user chose the size or the file cannot be rewound.
- */
-static int restore_or_grow(struct restore *restore)
-{
-	int status = restore_region(restore);
-	uint64_t more = restore->spec.max_bytes + IMAGE_SLACK_BYTES;
-	FILE *file = restore->dump.file;
-
-	if (status == -ENOSPC && !restore->wanted.max_bytes && more <= STMK_REGION_MAX &&
-	    !fseeko(file, -(off_t)restore->dump.offset, SEEK_CUR)) {
-		complain("%s: the dump is of a full region, and gets %s more than that had",
-			 restore->name, bytes_word(IMAGE_SLACK_BYTES).text);
-		restore->wanted.max_bytes = more;
-		dump_file_free(&restore->dump);
-		restore->dump = (struct dump_file){ .file = file };
-		status = restore_region(restore);
-	}
-	if (status != -ENOSPC)
-		return status;
-	complain("%s: the dump does not fit in %s: give a larger --max-bytes", restore->name,
-		 bytes_word(restore->spec.max_bytes).text);
-	return STATUS_FULL;
-}
-
 static int run_restore(int argc, char **argv)
 {
 	static const struct option options[] = {
@@ -263,7 +249,8 @@ static int run_restore(int argc, char **argv)
 	restore.dump.file = strcmp(restore.path, "-") ? fopen(restore.path, "re") : stdin;
 	if (!restore.dump.file)
 		return file_fail(restore.path, strerror(errno));
-	status = restore_or_grow(&restore);
+	restore.dump.may_grow = !restore.wanted.max_bytes;
+	status = restore_region(&restore);
 	fclose(restore.dump.file);
 	dump_file_free(&restore.dump);
 	return status;
@@ -275,6 +262,7 @@ const struct command restore_command = {
 	.summary = "Make a new region from a dump, with its refs and names",
 	.help =
 	"The region appears whole or not at all. FILE may be - for standard input.\n"
+	"Without --max-bytes, it grows past the dump's size if it must.\n"
 	"\n"
 	"  --check               with only FILE: verify it, which needs no module\n"
 	"  --progress            show progress at once, and not only on a terminal\n"

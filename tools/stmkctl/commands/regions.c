@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* stmkctl ls, create and rm */
+/* stmkctl ls, create, resize and rm */
 #include <errno.h>
 #include <stdlib.h>
 
@@ -115,6 +115,54 @@ const struct command create_command = {
 	"\n"
 	"Exit status: 0 made, 1 it exists already; 'stmkctl --help' has the rest.\n",
 	.run = run_create,
+};
+
+static int too_small(struct stmk_region *region, const char *name, uint64_t max_bytes)
+{
+	struct stmk_stats stats;
+	int err = stmk_stat(region, &stats, sizeof(stats));
+
+	if (err)
+		return region_fail(name, err);
+	complain("%s: it takes %s now, and would have no room to work in %s: give a larger size, "
+		 "or free objects. 'stmkctl who' shows what transactions hold", name,
+		 bytes_word(stats.bytes_resident).text, bytes_word(max_bytes).text);
+	return STATUS_FULL;
+}
+
+static int run_resize(int argc, char **argv)
+{
+	static const struct option options[] = { HELP_OPTION, {} };
+	struct stmk_region *region;
+	uint64_t max_bytes;
+	int status, err;
+
+	next_option(&resize_command, argc, argv, options);
+	if (argc - optind != 2)
+		return usage_error(&resize_command, "name a region, and its new size");
+	status = take_size(&resize_command, "the size", argv[optind + 1], &max_bytes);
+	status = status ?: region_open(argv[optind], STMK_O_PLAIN, &region);
+	if (status)
+		return status;
+	err = stmk_resize(region, max_bytes);
+	if (err == -EBUSY)
+		status = too_small(region, argv[optind], max_bytes);
+	else if (err)
+		status = region_fail(argv[optind], err);
+	stmk_close(region);
+	return status;
+}
+
+const struct command resize_command = {
+	.name = "resize",
+	.arguments = "REGION SIZE",
+	.summary = "Change the most memory that a region may take",
+	.help =
+	"SIZE is from 64K to 64G. The region's users go on meanwhile. Only its owner may\n"
+	"resize it.\n"
+	"\n"
+	"Exit status: 0 resized, 6 what it holds would not fit; 'stmkctl --help' has the rest.\n",
+	.run = run_resize,
 };
 
 static int run_rm(int argc, char **argv)

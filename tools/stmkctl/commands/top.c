@@ -57,8 +57,7 @@ static void put_screen(const struct top *top)
 		puts(", since it was created");
 	printf("%s of %s used, %" PRIu64 " objects, %" PRIu64 " old versions, %" PRIu64
 	       " handles\n",
-	       bytes_word(now->bytes_used).text,
-	       bytes_word(stmk_admin_info(top->region)->max_bytes).text,
+	       bytes_word(now->bytes_used).text, bytes_word(now->max_bytes).text,
 	       now->objects, now->old_versions, now->handles);
 	put_count(top, "commits", now->commits - before->commits);
 	put_count(top, "reordered", now->reordered - before->reordered);
