@@ -97,7 +97,9 @@ TEST_F(quota, bytes_of_all_a_users_regions)
 
 static int resize(const struct raw_region *region, uint64_t max_bytes)
 {
-	return raw_ioctl(region->fd, STMK_IOC_RESIZE, &(struct stmk_resize_args){ max_bytes });
+	struct stmk_resize_args args = { .max_bytes = max_bytes };
+
+	return raw_ioctl(region->fd, STMK_IOC_RESIZE, &args);
 }
 
 TEST_F(quota, resizing_gives_a_user_no_more)
