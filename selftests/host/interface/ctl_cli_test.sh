@@ -90,7 +90,7 @@ completes() {
 # shellcheck source=tools/stmkctl/stmkctl.bash
 . "$top/tools/stmkctl/stmkctl.bash"
 completes 'resize rm restore replay' r r
-completes '--max-bytes --mode' 'create --m' create --m
+completes '--max-bytes --max-held-bytes --mode' 'create --m' create --m
 completes handle 'create --order h' create --order h
 completes none 'create --order=n' create --order = n
 completes 'a\ b app:1 app:2' 'stat --json a' stat --json a
