@@ -42,12 +42,12 @@ struct stmk_quick {
  * @error:        the error of the first access that failed
  * @live:         a transaction is running
  * @by_kernel:    the transaction reads and ends by ioctl
- * @leased:       it has priority, which only an ioctl gives up
  * @may_write:    its mode and its region allow writes
  * @retry:        @error comes from stmk_retry(), and not from a conflict
- * @yields:       it is a snapshot that the kernel may revoke
- * @revoked:      and a read has found that it did
  * @guessed:      it is a snapshot only because STMK_AUTO expects no write
+ * @revoked:      a read has found that the kernel revoked it
+ * @yields:       it is a snapshot that the kernel may revoke
+ * @leased:       it has priority, which only an ioctl gives up
  * @wrote:        it had a write set when it ended
  * @mode:         STMK_TX_*
  * @kernel_reads: how many reads it has made by ioctl
@@ -81,12 +81,12 @@ struct stmk_tx {
 	int error;
 	bool live;
 	bool by_kernel;
-	bool leased;
 	bool may_write;
 	bool retry;
-	bool yields;
-	bool revoked;
 	bool guessed;
+	bool revoked;
+	bool yields;
+	bool leased;
 	bool wrote;
 	uint32_t mode;
 	uint32_t kernel_reads;

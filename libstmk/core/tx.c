@@ -48,8 +48,10 @@ static int prepare(struct stmk_tx *tx)
 static inline void begun(struct stmk_tx *tx, uint32_t mode, uint32_t terms, uint64_t stamp,
 			 bool by_kernel)
 {
+	tx->error = 0;
 	tx->live = true;
 	tx->by_kernel = by_kernel;
+	tx->retry = false;
 	tx->may_write = mode != STMK_TX_SNAPSHOT && mode != STMK_TX_READ_ONLY;
 	tx->yields = mode == STMK_TX_SNAPSHOT && terms;
 	tx->revoked = false;
@@ -61,7 +63,7 @@ static inline void begun(struct stmk_tx *tx, uint32_t mode, uint32_t terms, uint
 	tx->supply.taken = 0;
 	tx->sleep.reads_merged = false;
 	tx->sleep.turns.len = 0;
-	stmk_tx_forgive(tx);
+	allow_quick_reads(tx);
 	stmk_record_begun(tx->recorder, mode, stamp);
 }
 
@@ -78,6 +80,16 @@ static int begin_by_kernel(struct stmk_tx *tx, uint32_t mode, uint32_t terms)
 	return err;
 }
 
+static __always_inline int begin_snapshot(struct stmk_tx *tx, uint32_t terms)
+{
+	int err = stmk_view_begin_snapshot(&tx->view, terms);
+
+	if (unlikely(err))
+		return err;
+	begun(tx, STMK_TX_SNAPSHOT, terms, tx->view.began, false);
+	return 0;
+}
+
 /* @mode may include terms, as for STMK_IOC_BEGIN. */
 STMK_HOT int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode)
 {
@@ -86,14 +98,15 @@ STMK_HOT int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode)
 
 	if (unlikely(err))
 		return err;
-	mode = tx->region->writable ? mode & ~STMK_TERMS : STMK_TX_SNAPSHOT;
+	mode = likely(tx->region->writable) ? mode & ~STMK_TERMS : STMK_TX_SNAPSHOT;
 	if (unlikely(!stmk_view_works(&tx->view)))
 		return begin_by_kernel(tx, mode, terms);
-	err = mode == STMK_TX_SNAPSHOT ? stmk_view_begin_snapshot(&tx->view, terms) :
-					 stmk_view_begin_logged(&tx->view, mode, terms);
+	if (unlikely(mode == STMK_TX_SNAPSHOT))
+		return begin_snapshot(tx, terms);
+	err = stmk_view_begin_logged(&tx->view, mode, terms);
 	if (unlikely(err))
 		return err;
-	begun(tx, mode, terms, tx->view.began, false);
+	begun(tx, mode, 0, tx->view.began, false);
 	return 0;
 }
 
@@ -103,14 +116,9 @@ STMK_HOT int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode)
  */
 STMK_HOT int stmk_tx_begin_snapshot(struct stmk_tx *tx, uint32_t terms)
 {
-	int err;
-
 	if (unlikely(tx->recorder || tx->sleep.polling || !stmk_view_works(&tx->view)))
 		return stmk_tx_begin(tx, STMK_TX_SNAPSHOT | terms);
-	err = stmk_view_begin_snapshot(&tx->view, terms);
-	if (likely(!err))
-		begun(tx, STMK_TX_SNAPSHOT, terms, tx->view.began, false);
-	return err;
+	return begin_snapshot(tx, terms);
 }
 
 /*

@@ -232,29 +232,32 @@ static inline uint32_t start_trail(struct stmk_view *view)
 
 STMK_HOT int stmk_view_begin_snapshot(struct stmk_view *view, uint32_t terms)
 {
+	struct stmk_slot_page *page = view->page;
+	uint64_t stamp;
 	int err;
 
 	view->mode = STMK_TX_SNAPSHOT;
 	view->terms = terms;
-	WRITE_ONCE(view->page->terms, terms ? terms | start_trail(view) : 0);
+	WRITE_ONCE(page->terms, terms ? terms | start_trail(view) : 0);
 	do {
 		err = load_gate(view, STMK_GATE_REORDERING, &view->gate);
 		if (unlikely(err)) {
 			stmk_view_end(view);
 			return err;
 		}
-		view->stamp = load_clock(view);
+		stamp = load_clock(view);
 		/*
 		 * This is a release because the kernel may see it without ever seeing the 0 that
 		 * ended the last snapshot, whose reads must be over by then.
 		 */
-		smp_store_release(&view->page->snapshot, view->stamp + 1);
-		note_snapshot(view->page, view->stamp);
+		smp_store_release(&page->snapshot, stamp + 1);
+		note_snapshot(page, stamp);
 		if (unlikely(view->gate & (STMK_GATE_FENCE | STMK_GATE_CLOSED)))
 			/* The next look may not force a barrier on this CPU, so make our own. */
 			smp_mb();
 	} while (unlikely(!stmk_view_holds(view)));
-	view->began = view->stamp;
+	view->stamp = stamp;
+	view->began = stamp;
 	return 0;
 }
 

@@ -231,8 +231,8 @@ static __attribute__((noinline)) int run_elsewhere(struct stmk_region *region, u
 	return run_on(tx, mode, body, arg, deadline_ns);
 }
 
-STMK_HOT int stmk_run_until(struct stmk_region *region, unsigned int mode, stmk_body *body,
-			    void *arg, uint64_t deadline_ns)
+static __always_inline int run(struct stmk_region *region, unsigned int mode, stmk_body *body,
+			       void *arg, uint64_t deadline_ns)
 {
 	if (unlikely(!region || !body || !stmk_mode_is_valid(mode)))
 		return -EINVAL;
@@ -243,9 +243,15 @@ STMK_HOT int stmk_run_until(struct stmk_region *region, unsigned int mode, stmk_
 	return run_on(stmk_thread.handle, mode, body, arg, deadline_ns);
 }
 
+STMK_HOT int stmk_run_until(struct stmk_region *region, unsigned int mode, stmk_body *body,
+			    void *arg, uint64_t deadline_ns)
+{
+	return run(region, mode, body, arg, deadline_ns);
+}
+
 STMK_HOT int stmk_run(struct stmk_region *region, unsigned int mode, stmk_body *body, void *arg)
 {
-	return stmk_run_until(region, mode, body, arg, STMK_NO_DEADLINE);
+	return run(region, mode, body, arg, STMK_NO_DEADLINE);
 }
 
 STMK_HOT int stmk_tx_run(struct stmk_tx *tx, unsigned int mode, stmk_body *body, void *arg,
