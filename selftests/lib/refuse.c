@@ -15,14 +15,18 @@
 #define MMAP	SYS_mmap
 #endif
 
-/* For a system call's argument, which has 64 bits, this loads only the lower 32. */
-#define LOAD(field)	BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, field))
+/* A system call's argument has 64 bits, and a filter loads 32 at a time. */
+#define LOAD_AT(offset)	BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offset)
+#define LOAD(field)	LOAD_AT(offsetof(struct seccomp_data, field))
+#define LOAD_HIGH(field) LOAD_AT(offsetof(struct seccomp_data, field) + sizeof(uint32_t))
 
 static void refuse(int nr, uint32_t flags, uint32_t bytes, int error)
 {
 	struct sock_filter steps[] = {
 		LOAD(nr),
-		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, nr, 0, 6),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, nr, 0, 8),
+		LOAD_HIGH(args[1]),
+		BPF_JUMP(BPF_JMP | BPF_JGT | BPF_K, 0, 2, 0),
 		LOAD(args[1]),
 		BPF_JUMP(BPF_JMP | BPF_JGE | BPF_K, bytes, 0, 4),
 		LOAD(args[3]),
