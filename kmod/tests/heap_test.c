@@ -41,10 +41,14 @@ static void give_back(struct kunit *test, u32 size, const u32 *cells, u32 count)
 		stmk_heap_free(&fx_region(test)->heap, cells[count], size);
 }
 
+/* Call with the lock held. KUnit's allocator may sleep, so this drops it for a moment. */
 static u32 *room_for(struct kunit *test, u32 count)
 {
-	u32 *cells = kunit_kcalloc(test, count, sizeof(*cells), GFP_KERNEL);
+	u32 *cells;
 
+	fx_unlock(test);
+	cells = kunit_kcalloc(test, count, sizeof(*cells), GFP_KERNEL);
+	fx_lock(test);
 	KUNIT_ASSERT_NOT_NULL(test, cells);
 	return cells;
 }
