@@ -3,9 +3,9 @@
 #include "core/tx.h"
 #include "record/record.h"
 
-static void allow_quick_reads(struct stmk_tx *tx)
+static inline void allow_quick_reads(struct stmk_tx *tx, bool recorded)
 {
-	bool slow = tx->by_kernel || tx->recorder || tx->ops;
+	bool slow = tx->by_kernel || recorded || tx->ops;
 	uint64_t count = slow ? 0 : tx->view.nr_refs - STMK_NAME_BUCKETS;
 
 	if (tx->mode != STMK_TX_SNAPSHOT)
@@ -36,7 +36,7 @@ void stmk_tx_forgive(struct stmk_tx *tx)
 {
 	tx->error = 0;
 	tx->retry = false;
-	allow_quick_reads(tx);
+	allow_quick_reads(tx, tx->recorder);
 }
 
 static int prepare(struct stmk_tx *tx)
@@ -45,7 +45,7 @@ static int prepare(struct stmk_tx *tx)
 	return unlikely(tx->sleep.polling) ? stmk_tx_stop_polling(tx) : 0;
 }
 
-static inline void begun(struct stmk_tx *tx, uint32_t mode, uint32_t terms, uint64_t stamp,
+static inline void reset(struct stmk_tx *tx, uint32_t mode, uint32_t terms, uint64_t stamp,
 			 bool by_kernel)
 {
 	tx->error = 0;
@@ -63,7 +63,13 @@ static inline void begun(struct stmk_tx *tx, uint32_t mode, uint32_t terms, uint
 	tx->supply.taken = 0;
 	tx->sleep.reads_merged = false;
 	tx->sleep.turns.len = 0;
-	allow_quick_reads(tx);
+}
+
+static inline void begun(struct stmk_tx *tx, uint32_t mode, uint32_t terms, uint64_t stamp,
+			 bool by_kernel)
+{
+	reset(tx, mode, terms, stamp, by_kernel);
+	allow_quick_reads(tx, tx->recorder);
 	stmk_record_begun(tx->recorder, mode, stamp);
 }
 
@@ -80,7 +86,7 @@ static int begin_by_kernel(struct stmk_tx *tx, uint32_t mode, uint32_t terms)
 	return err;
 }
 
-static __always_inline int begin_snapshot(struct stmk_tx *tx, uint32_t terms)
+static int begin_snapshot(struct stmk_tx *tx, uint32_t terms)
 {
 	int err = stmk_view_begin_snapshot(&tx->view, terms);
 
@@ -116,9 +122,16 @@ STMK_HOT int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode)
  */
 STMK_HOT int stmk_tx_begin_snapshot(struct stmk_tx *tx, uint32_t terms)
 {
+	int err;
+
 	if (unlikely(tx->recorder || tx->sleep.polling || !stmk_view_works(&tx->view)))
 		return stmk_tx_begin(tx, STMK_TX_SNAPSHOT | terms);
-	return begin_snapshot(tx, terms);
+	err = stmk_view_begin_snapshot(&tx->view, terms);
+	if (unlikely(err))
+		return err;
+	reset(tx, STMK_TX_SNAPSHOT, terms, tx->view.began, false);
+	allow_quick_reads(tx, false);
+	return 0;
 }
 
 /*
