@@ -201,6 +201,7 @@ STMK_HOT void stmk_commit_link(struct stmk_commit *commit)
 	stmk_assert_locked(engine);
 	commit->stamp = stamp;
 	stmk_for_each_staged(w, commit) {
+		stmk_lock_breathe(&engine->lock);
 		w->placed.below = w->old ? w->old->stamp : 0;
 		w->placed.above = stmk_version_stamp(store, w->above);
 		if (!w->cell)
