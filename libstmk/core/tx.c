@@ -92,7 +92,7 @@ static int begin_snapshot(struct stmk_tx *tx, uint32_t terms)
 
 	if (unlikely(err))
 		return err;
-	begun(tx, STMK_TX_SNAPSHOT, terms, tx->view.began, false);
+	begun(tx, STMK_TX_SNAPSHOT, terms, tx->view.stamp, false);
 	return 0;
 }
 
@@ -112,7 +112,7 @@ STMK_HOT int stmk_tx_begin(struct stmk_tx *tx, uint32_t mode)
 	err = stmk_view_begin_logged(&tx->view, mode, terms);
 	if (unlikely(err))
 		return err;
-	begun(tx, mode, 0, tx->view.began, false);
+	begun(tx, mode, 0, tx->view.stamp, false);
 	return 0;
 }
 
@@ -129,7 +129,7 @@ STMK_HOT int stmk_tx_begin_snapshot(struct stmk_tx *tx, uint32_t terms)
 	err = stmk_view_begin_snapshot(&tx->view, terms);
 	if (unlikely(err))
 		return err;
-	reset(tx, STMK_TX_SNAPSHOT, terms, tx->view.began, false);
+	reset(tx, STMK_TX_SNAPSHOT, terms, tx->view.stamp, false);
 	allow_quick_reads(tx, false);
 	return 0;
 }

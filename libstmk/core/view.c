@@ -148,7 +148,6 @@ static __attribute__((noinline)) int make_room(struct stmk_view *view, uint32_t 
 static inline void start_logged(struct stmk_view *view, uint32_t mode, uint64_t stamp)
 {
 	view->mode = mode;
-	view->began = stamp;
 	view->stamp = stamp;
 	view->clock = stamp;
 	view->marks.horizon = STMK_NEVER;
@@ -184,7 +183,7 @@ STMK_HOT int stmk_view_begin_logged(struct stmk_view *view, uint32_t mode, uint3
 	WRITE_ONCE(page->terms, terms);
 	/* Pairs with the kernel's acquire: any entry that we took back is void by then. */
 	smp_store_release(&page->gate, view->gate);
-	stmk_view_append(view, STMK_LOG_BEGIN | mode, view->began);
+	stmk_view_append(view, STMK_LOG_BEGIN | mode, view->stamp);
 	return 0;
 }
 
@@ -257,7 +256,6 @@ STMK_HOT int stmk_view_begin_snapshot(struct stmk_view *view, uint32_t terms)
 			smp_mb();
 	} while (unlikely(!stmk_view_holds(view)));
 	view->stamp = stamp;
-	view->began = stamp;
 	return 0;
 }
 

@@ -23,7 +23,6 @@
  * @mode:      STMK_TX_*
  * @terms:     those of a snapshot, as in its slot
  * @fences:    the bits of the gate under which a snapshot must fence after noting a read
- * @began:     the start stamp
  * @begin:     the position of the transaction's first entry
  * @from:      the position of its first read that the kernel is not known to have drained
  * @checked:   how many reads have been validated since the log was last drained
@@ -50,7 +49,6 @@ struct stmk_view {
 	uint32_t terms;
 	uint32_t fences;
 
-	uint64_t began;
 	uint32_t begin;
 	uint32_t from;
 	uint32_t checked;
