@@ -11,10 +11,12 @@
 static int set_max_pages(struct stmk_engine *engine, unsigned long pages)
 {
 	struct stmk_store *store = &engine->store;
+	/* Data may not have the room that is set aside for held versions. */
+	unsigned long aside = stmk_old_room_left(&engine->old, store) >> PAGE_SHIFT;
 
 	stmk_assert_locked(engine);
 	if (pages < store->max_pages &&
-	    store->nr_used > stmk_store_limit_at(store, pages, STMK_USE_GROW))
+	    store->nr_used + aside > stmk_store_limit_at(store, pages, STMK_USE_GROW))
 		return -EBUSY;
 	WRITE_ONCE(store->max_pages, pages);
 	WRITE_ONCE(engine->header->max_bytes, stmk_store_max_bytes(store));
