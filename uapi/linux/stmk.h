@@ -85,6 +85,7 @@ struct stmk_open_args {
 	__u64 store_bytes;
 	__u32 slot_bytes;
 	__u32 layout;
+
 	__extension__ union {
 		__u64 max_held_bytes;
 		__u64 reserved;
