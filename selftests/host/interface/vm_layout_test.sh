@@ -20,8 +20,8 @@ check "make install-module" ended 0
 
 try flock "$top/build/native.lock" make -s -C "$top" install-selftests "INSTALL_PATH=$PWD/installed"
 check "make install-selftests" ended 0
-try diff <(cd "$top/selftests" && printf '%s\n' */*_test.* |
-	sed -n -E 's,^(api|module)/(.*)\..*,stmk:\1-\2,p' | sort) \
+try diff <(cd "$top/selftests" && find api module -name '*_test.*' |
+	sed -E 's,^([a-z]*)/(.*/)?(.*)\..*,stmk:\1-\3,' | sort) \
 	<(installed/run_kselftest.sh --list | sort)
 check "it lists every suite" ended 0
 
