@@ -39,8 +39,7 @@ static __attribute__((noinline, cold)) void measure(struct stmk_view *view)
 	struct stmk_region *region = view->region;
 	struct stmk_window window;
 
-	if (view->lost || region->backend->measure(region, &window)) {
-		view->lost = true;
+	if (region->backend->measure(region, &window)) {
 		view->nr_cells = 0;
 		return;
 	}
@@ -56,7 +55,8 @@ static inline bool is_in_table(struct stmk_view *view, uint64_t index)
 {
 	if (likely(index < view->known))
 		return true;
-	measure(view);
+	if (stmk_view_works(view))
+		measure(view);
 	return index < view->known;
 }
 
@@ -64,7 +64,8 @@ static inline bool is_in_heap(struct stmk_view *view, uint64_t offset)
 {
 	if (likely(offset >> STMK_CELL_SHIFT < view->nr_cells))
 		return true;
-	measure(view);
+	if (stmk_view_works(view))
+		measure(view);
 	return offset >> STMK_CELL_SHIFT < view->nr_cells;
 }
 
@@ -394,7 +395,7 @@ int stmk_view_resume(struct stmk_view *view)
 {
 	view->head = READ_ONCE(view->page->head) & ~STMK_LOG_LIVE;
 	/* Once the transaction is overtaken, only a new look can change its marks. */
-	return adopt(view, !is_overtaken(view)) ?: view->lost ? -ENOMEM : 0;
+	return adopt(view, !is_overtaken(view)) ?: stmk_view_works(view) ? 0 : -ENOMEM;
 }
 
 /*
@@ -598,7 +599,7 @@ int stmk_view_read(struct stmk_view *view, uint64_t ref, struct stmk_object *obj
 						       read_logged(view, ref, &at);
 	} while (ret == MOVED);
 	/* What could not be mapped looked absent. */
-	if (view->lost)
+	if (!stmk_view_works(view))
 		return -ENOMEM;
 	if (ret)
 		return ret;
@@ -621,7 +622,7 @@ int stmk_view_peek(struct stmk_view *view, uint64_t ref, uint32_t *size)
 		smp_rmb();	/* as in stmk_view_holds() */
 	} while (READ_ONCE(view->header->gate) != gate);
 	*size = at.size;
-	return view->lost ? STMK_ASK_KERNEL : 0;
+	return stmk_view_works(view) ? 0 : STMK_ASK_KERNEL;
 }
 
 /* The data of the version at @offset in the store, or NULL if that cannot be mapped. */

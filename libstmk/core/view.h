@@ -32,7 +32,6 @@
  * @nr_refs:   how many entries of @table the fast paths may load
  * @known:     how many entries of @table are known to be readable
  * @nr_cells:  the same for the cells of @heap; 0 if the view cannot be used
- * @lost:      the store has grown, and could not be mapped again
  * @region:    the region, for calls to the kernel
  * @slot:      the slot, for calls to the kernel
  */
@@ -58,7 +57,6 @@ struct stmk_view {
 	uint64_t nr_refs;
 	uint64_t known;
 	uint64_t nr_cells;
-	bool lost;
 	struct stmk_region *region;
 	const struct stmk_mapped_slot *slot;
 };
