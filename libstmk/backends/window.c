@@ -97,8 +97,8 @@ static int grow(struct stmk_region *region, struct stmk_mapping *newest)
 int stmk_window_measure(struct stmk_region *region, struct stmk_window *window)
 {
 	struct stmk_window wanted = in_use(region, region->store);
-	bool was_busy = stmk_thread.busy;
 	struct stmk_mapping *newest;
+	bool was_busy;
 	int err;
 
 	do {
@@ -109,9 +109,9 @@ int stmk_window_measure(struct stmk_region *region, struct stmk_window *window)
 		    window->heap_bytes >= wanted.heap_bytes)
 			return 0;
 		/* A signal handler must not jump out of malloc(). */
-		WRITE_ONCE(stmk_thread.busy, true);
+		was_busy = stmk_thread_begin_busy();
 		err = grow(region, newest);
-		WRITE_ONCE(stmk_thread.busy, was_busy);
+		stmk_thread_end_busy(was_busy);
 	} while (!err || READ_ONCE(region->mappings) != newest);
 	return err;
 }

@@ -24,11 +24,11 @@ static unsigned int walks[2], phase;
 struct stmk_tx *stmk_handles_walk(bool (*visit)(struct stmk_tx *tx, void *arg), void *arg)
 {
 	unsigned int *count = &walks[READ_ONCE(phase)];
-	bool busy = READ_ONCE(stmk_thread.busy);
+	bool was_busy;
 	struct stmk_tx *tx, *found = NULL;
 
 	/* A zombie that was abandoned in the middle of a walk would never end it. */
-	WRITE_ONCE(stmk_thread.busy, true);
+	was_busy = stmk_thread_begin_busy();
 	__atomic_add_fetch(count, 1, __ATOMIC_SEQ_CST);
 	smp_mb();	/* pairs with a removal: it sees our count, or we miss its handle */
 	cds_list_for_each_entry_rcu(tx, &stmk_handles, life.link) {
@@ -38,7 +38,7 @@ struct stmk_tx *stmk_handles_walk(bool (*visit)(struct stmk_tx *tx, void *arg), 
 		}
 	}
 	__atomic_sub_fetch(count, 1, __ATOMIC_SEQ_CST);
-	WRITE_ONCE(stmk_thread.busy, busy);
+	stmk_thread_end_busy(was_busy);
 	return found;
 }
 

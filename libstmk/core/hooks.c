@@ -10,6 +10,7 @@
 static int add_hook(struct stmk_tx *tx, void (*fn)(void *arg), void *arg, bool on_commit)
 {
 	struct stmk_hook *hook;
+	bool was_busy;
 
 	if (!fn || !tx->live || !tx->region)
 		return stmk_tx_fail(tx, -EINVAL);
@@ -17,13 +18,11 @@ static int add_hook(struct stmk_tx *tx, void (*fn)(void *arg), void *arg, bool o
 	 * That includes a zombie, and a signal handler may be about to jump out of it. That must
 	 * not happen inside realloc().
 	 */
-	WRITE_ONCE(stmk_thread.busy, true);
-	cmm_barrier();
+	was_busy = stmk_thread_begin_busy();
 	hook = stmk_array_push(&tx->hooks.all);
 	if (hook)
 		*hook = (struct stmk_hook){ fn, arg, on_commit };
-	cmm_barrier();
-	WRITE_ONCE(stmk_thread.busy, false);
+	stmk_thread_end_busy(was_busy);
 	return hook ? 0 : stmk_tx_fail(tx, -ENOMEM);
 }
 

@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "util/array.h"
+#include "util/barrier.h"
 #include "util/index.h"
 
 /*
@@ -63,6 +64,22 @@ void stmk_thread_estimate_stack(void);
 static inline bool stmk_thread_stack_has(uintptr_t address)
 {
 	return address - stmk_thread.stack < stmk_thread.stack_size;
+}
+
+/* Returns what to pass to stmk_thread_end_busy(), since such stretches can nest. */
+static inline bool stmk_thread_begin_busy(void)
+{
+	bool was_busy = READ_ONCE(stmk_thread.busy);
+
+	WRITE_ONCE(stmk_thread.busy, true);
+	cmm_barrier();	/* or the compiler may move a malloc() out of the stretch */
+	return was_busy;
+}
+
+static inline void stmk_thread_end_busy(bool was_busy)
+{
+	cmm_barrier();
+	WRITE_ONCE(stmk_thread.busy, was_busy);
 }
 
 /* Sends this thread's stmk_run() calls the slow way, which looks at every handle. */

@@ -42,15 +42,15 @@ static int local_measure(struct stmk_region *region, struct stmk_window *window)
 static STMK_HOT int local_call(struct stmk_region *region, const struct stmk_mapped_slot *slot,
 			       unsigned int cmd, void *arg)
 {
-	bool was_busy = READ_ONCE(stmk_thread.busy);
+	bool was_busy;
 	int ret;
 
 	if (region->dead)
 		return -EBADF;
 	/* A signal handler must not jump out of the engine, which may be holding its lock. */
-	WRITE_ONCE(stmk_thread.busy, true);
+	was_busy = stmk_thread_begin_busy();
 	ret = stmk_local_ioctl(region->env, slot ? slot->local : NULL, cmd, arg);
-	WRITE_ONCE(stmk_thread.busy, was_busy);
+	stmk_thread_end_busy(was_busy);
 	return ret;
 }
 
